@@ -1,0 +1,25 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.ready
+	$(BIN)/episweep run quickstart
+
+test: $(VENV)/.ready
+	$(BIN)/pytest -n 2
+
+# mypy and import-linter need the three source folders laid out as they are installed.
+lint: $(VENV)/.ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/tree && mkdir -p build/tree
+	cp -Rp pipeline build/tree/episweep && cp -Rp kernels experiments build/tree/episweep
+	cd build/tree && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy episweep
+	cd build/tree && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+$(VENV)/.ready: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	touch $@

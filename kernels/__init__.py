@@ -1,0 +1,1 @@
+"""Numba kernels: arrays, scalars and a random state in, arrays out."""

@@ -1,0 +1,1 @@
+"""Kinetic Monte Carlo on a square lattice."""

@@ -1,0 +1,1 @@
+"""Exact, fast parameter sweeps of spatial epidemic models."""

@@ -1,0 +1,158 @@
+"""Points of a grid with every input resolved to numbers: all that an engine is told."""
+
+import hashlib
+from dataclasses import dataclass, fields, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from episweep.kernels.arrays import Floats, Integers, Words
+from episweep.model.scheme import Scheme
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the grid must know of an engine to lay out its axes."""
+
+    name: str
+    lattice: bool
+    """It has neighbours: swaps matter, and the scheme must be closed."""
+    discrete: bool
+    """It counts whole people, so it always has a size."""
+    stochastic: bool
+    """It has seeds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all the points of one engine share."""
+
+    engine: str
+    scheme: Scheme
+    """Without the swaps, for an engine that has no lattice."""
+    times: Floats
+    """(time,): ascending sample times. A run starts at 0, which need not be among them."""
+    entropy: int
+    periodic: bool
+    method: Literal["auto", "direct", "constant_step"]
+    start: Literal["scattered", "regions", "tile"]
+    """How a lattice is filled: `counts` at random sites, `regions`, or copies of a tile."""
+    tile_digest: str
+    """Of the tile's content; empty without one."""
+    restart: bool
+    """Whether a stochastic run jumps back to its own past at extinction."""
+    snapshot_times: Floats
+    """(snapshot,): ascending, none after the last sample; may be empty."""
+    histograms: tuple[tuple[int, ...], ...]
+    """The one or two states of each quasi-stationary histogram."""
+    bin_edges: Integers
+    """(bin,): the lowest count in each bin of a histogram. The last bin has no upper end."""
+
+    def histogram_name(self, states: tuple[int, ...]) -> str:
+        """The variable that holds the histogram of some states."""
+        return "_".join(["qs_histogram", *(self.scheme.states[state] for state in states)])
+
+    def bin_of(self, counts: Integers) -> Integers:
+        """The histogram bin of each count."""
+        return np.searchsorted(self.bin_edges, counts, side="right") - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Some points of one engine's grid. Every array has the point as its first axis.
+
+    A schedule cuts time into stages. Stage 0 begins at 0 and moves no one. When a later stage
+    begins, its move is made and its rates take over; a sample at that very time comes after both.
+    Stages may be empty, and may begin after the last sample.
+    """
+
+    setting: Setting
+    stage_start: Floats
+    """(point, stage), never descending."""
+    rates: Floats
+    """(point, stage, reaction): per site or per ordered pair of neighbours; may be 0."""
+    move_share: Floats
+    """(point, stage, state): each person in the state moves, independently, with this chance."""
+    move_to: Integers
+    """(point, stage): the state that they move to."""
+    size: Integers
+    """(point,): N, or the number of sites; 1 for `ode` and `pair` where size does not matter."""
+    shape: Integers
+    """(point, 2): rows and columns; zeros for an engine that places no one."""
+    contacts: Floats
+    """(point,): z, the number of people that each one meets (N for `contacts: all`)."""
+    counts: Integers
+    """(point, state): the start in whole people, for a discrete engine."""
+    fractions: Floats
+    """(point, state): the start, unrounded, for the others."""
+    regions: Integers
+    """(point, region, 5): state, first row, end row, first column, end column; painted in order
+    over the first state."""
+
+    def __len__(self) -> int:
+        return len(self.size)
+
+    def __getitem__(self, which: slice | Integers) -> Self:
+        arrays = (field.name for field in fields(self) if field.name != "setting")
+        return replace(self, **{name: getattr(self, name)[which] for name in arrays})
+
+    def last_stage(self) -> Integers:
+        """(point,): the stage in force at the last sample."""
+        begun: Integers = (self.stage_start <= self.setting.times[-1]).sum(axis=1)
+        return begun - 1
+
+    def last_rates(self) -> Floats:
+        """(point, reaction): the rates in force at the last sample."""
+        return self.rates[np.arange(len(self)), self.last_stage()]
+
+    def mixed_rates(self) -> Floats:
+        """(point, stage, reaction): constants for well-mixed counts.
+
+        A source fires at c, A at c A, A + B at c A B, and A + A at c A (A - 1).
+        """
+        pairs = self.setting.scheme.reactants()[:, 1] >= 0
+        return np.where(pairs, (self.contacts / self.size)[:, None, None], 1.0) * self.rates
+
+    def identities(self) -> list[bytes]:
+        """For each point, a digest of what decides its runs, wherever it stands in a grid."""
+        setting = self.setting
+        shared = repr((setting.entropy, setting.engine, setting.periodic, setting.tile_digest))
+        reactions = [repr((r.reactants, r.products)).encode() for r in setting.scheme.reactions]
+        arrays = (self.stage_start, self.move_share, self.move_to, self.size, self.shape)
+        arrays += (self.contacts, self.counts, self.regions)  # type: ignore[assignment]
+        # Adding zero turns -0.0 into 0.0.
+        numbers = np.hstack([array.reshape(len(self), -1) for array in arrays]).astype("<f8") + 0.0
+        digests = []
+        for row, rates in zip(numbers, self.rates.astype("<f8") + 0.0, strict=True):
+            used = rates.any(axis=0)
+            active = (name for name, on in zip(reactions, used, strict=True) if on)
+            parts = (shared.encode(), *active, rates[:, used].tobytes(), row.tobytes())
+            digests.append(hashlib.sha256(b"".join(parts)).digest())
+        return digests
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Runs of one engine. Those of one point lie together."""
+
+    points: Points
+    point: Integers
+    """(run,): each run's place in `points`."""
+    seed: Integers
+    """(run,): each run's seed label; 0 for an engine without seeds."""
+
+    def __len__(self) -> int:
+        return len(self.point)
+
+    def __getitem__(self, which: slice) -> Self:
+        used, point = np.unique(self.point[which], return_inverse=True)
+        return replace(self, points=self.points[used], point=point, seed=self.seed[which])
+
+    def streams(self) -> Words:
+        """(run, 4): 256 well-mixed bits to start each run's random generator."""
+        identities = self.points.identities()
+        digests = (
+            hashlib.sha256(identities[point] + seed.to_bytes(8, "little")).digest()
+            for point, seed in zip(self.point.tolist(), self.seed.tolist(), strict=True)
+        )
+        return np.frombuffer(b"".join(digests), dtype="<u8").reshape(-1, 4).astype(np.uint64)

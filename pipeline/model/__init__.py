@@ -1,0 +1,1 @@
+"""A model is data: states, and reactions whose rates are arithmetic on parameters."""

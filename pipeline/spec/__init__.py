@@ -1,0 +1,1 @@
+"""From the text that a researcher writes to a checked, resolved spec."""

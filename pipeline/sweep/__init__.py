@@ -1,0 +1,1 @@
+"""Running a study: tasks, the Dask cluster, and the loop that feeds it."""
