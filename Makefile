@@ -17,7 +17,7 @@ lint: $(VENV)/.ready
 	rm -rf build/tree && mkdir -p build/tree
 	cp -Rp pipeline build/tree/episweep && cp -Rp kernels experiments build/tree/episweep
 	cd build/tree && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy episweep
-	cd build/tree && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/tree && $(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 $(VENV)/.ready: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)

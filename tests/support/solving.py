@@ -3,6 +3,7 @@
 import numpy as np
 
 from episweep.engines.base import Failed
+from episweep.study import load_study
 
 
 class MemoryHost:
@@ -31,8 +32,6 @@ class MemoryHost:
 
 def prepare(spec, engine):
     """The engine, and a batch of all its runs, in the order of the store."""
-    from episweep.study import load_study
-
     study = load_study({**spec, "engines": [engine]})
     grid = study.grids[engine]
     return study.engines[engine], grid.batch(np.arange(grid.runs))

@@ -1,0 +1,76 @@
+"""Parameter values at many points at once, and complaints that name the point at fault."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from episweep.errors import show
+from episweep.kernels.arrays import Flags, Floats
+from episweep.model.definition import Model
+from episweep.model.expression import Expression, parse_expression
+from episweep.spec.document import Document, Key
+
+
+@dataclass(frozen=True)
+class Values:
+    """The parameters of some points."""
+
+    model: Model
+    count: int
+    given: Mapping[str, Floats]
+    """(point,) each. NaN stands for a parameter's default."""
+    document: Document | None = None
+    """Where problems are noted, while a spec is being checked."""
+
+    def __getitem__(self, name: str) -> Floats:
+        values = self.given.get(name, np.full(self.count, np.nan))
+        if name in self.model.defaults:
+            return np.where(np.isnan(values), self.of(self.model.defaults[name]), values)
+        return values
+
+    def of(self, formula: Any) -> Floats:
+        """(point,): the value of a number, a formula or its text."""
+        return np.broadcast_to(_parsed(formula).evaluate(self.__getitem__), self.count)
+
+    def changed(self, where: Flags, new: Mapping[str, Floats]) -> "Values":
+        """These values, with new ones at some points."""
+        merged = {k: np.where(where, x, self.given.get(k, np.nan)) for k, x in new.items()}
+        return replace(self, given={**self.given, **merged})
+
+    def names(self, formula: Any) -> list[str]:
+        """The parameters without a default, or given, that a formula comes down to."""
+        names = self.model.needs(_parsed(formula).names, self.given)
+        return sorted(k for k in names if k in self.given or k not in self.model.defaults)
+
+    def within(self, formula: Any, key: Key, low: float, high: Any, whole: bool = False) -> Floats:
+        """A formula's values. One that is out of range is noted, and taken as the lowest."""
+        values = self.of(formula)
+        bad = ~((values >= low) & (values <= high))
+        if whole:
+            values, exact = np.rint(values), values
+            with np.errstate(invalid="ignore"):
+                bad |= np.abs(exact - values) > 1e-9
+
+        def message(i: int) -> str:
+            most = show(float(np.broadcast_to(high, self.count)[i]))
+            what = "a whole number" if whole else "a number"
+            return f"is {show(float(self.of(formula)[i]))}; give {what} from {low:g} to {most}"
+
+        self.complain(bad, key, message, formula)
+        return np.where(bad, low, values)
+
+    def complain(self, bad: Flags, key: Key, message: Callable[[int], str], *formulas: Any) -> None:
+        """Note the first bad point, with its values of the parameters in some formulas."""
+        if self.document is None or not bad.any():
+            return
+        names = sorted({name for formula in formulas for name in self.names(formula)})
+        if all(name in self.given for name in names):  # A missing value has had its complaint.
+            i = int(bad.argmax())
+            at = ", ".join(f"{name} = {show(float(self[name][i]))}" for name in names)
+            self.document.complain(key, f"at {at}, this {message(i)}" if at else message(i))
+
+
+def _parsed(formula: Any) -> Expression:
+    return formula if isinstance(formula, Expression) else parse_expression(formula)

@@ -1,0 +1,101 @@
+"""Every variable and dimension of a store, declared once."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from episweep.grid.points import Setting
+
+PENDING, DONE, FAILED = 0, 1, 2
+PERCENTILES = (5, 25, 50, 75, 95)
+FIXED_POINTS = ("disease_free", "endemic")
+TIME_UNIT = "model time"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable. Its dimensions follow the parameters', and `seed` where it has one."""
+
+    long_name: str
+    units: str = "1"
+    dims: tuple[str, ...] = ()
+    dtype: str = "float64"
+    fill: Any = np.nan
+    """What stands where nothing has run. xarray reads -1 as NaN."""
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+def _flags(*meanings: str) -> dict[str, Any]:
+    return {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
+
+
+_COURSE = ("time", "state")
+_MODES = ("fixed_point", "mode")
+_RATE = f"1 / {TIME_UNIT}"
+_KINDS = ("absent", "stable_node", "stable_focus", "saddle", "unstable", "non_hyperbolic")
+_UNSETTLED = ("none", "few_survivors", "drifting")
+
+VARIABLES = {
+    "status": Variable("state of the run", "1", (), "int8", 0, _flags("pending", "done", "failed")),
+    "failure": Variable("why the run failed", "1", (), "str", ""),
+    "algorithm_version": Variable("version of the engine that made the run", "1", (), "int16", -1),
+    "checksum": Variable("CRC-32 of the run's results", "1", (), "int64", -1),
+    "counts": Variable("people in each state", "people", _COURSE, "int32", -1),
+    "restarts": Variable("jumps back from extinction so far", "1", ("time",), "int64", -1),
+    "peak_fraction": Variable("largest infected fraction among the samples"),
+    "peak_time": Variable("time of the largest infected fraction", TIME_UNIT),
+    "extinction_time": Variable("first sample time with no one infected", TIME_UNIT),
+    "fraction": Variable("fraction of the population", "1", _COURSE),
+    "fraction_std": Variable("standard deviation of the fraction between runs", "1", _COURSE),
+    "fraction_percentile": Variable("percentile of the fraction", "1", ("percentile", *_COURSE)),
+    "survival": Variable("share of runs with someone infected", "1", ("time",)),
+    "seeds_done": Variable("runs in the statistics", "1", (), "int32", 0),
+    "qs_mean": Variable("quasi-stationary mean fraction", "1", ("state",)),
+    "qs_std": Variable("quasi-stationary standard deviation of the fraction", "1", ("state",)),
+    "qs_stderr": Variable("standard error of the quasi-stationary mean", "1", ("state",)),
+    "qs_lifetime": Variable("mean time to extinction from the quasi-stationary state", TIME_UNIT),
+    "qs_lifetime_stderr": Variable("standard error of the lifetime", TIME_UNIT),
+    "qs_burn_in": Variable("start of the quasi-stationary window", TIME_UNIT),
+    "qs_warning": Variable("reason to doubt the statistics", "1", (), "int8", -1, _flags(*_UNSETTLED)),
+    "r0": Variable("basic reproduction number"),
+    "equilibrium": Variable("fraction at the fixed point", "1", ("fixed_point", "state")),
+    "eigenvalue_real": Variable("real part of the eigenvalue", _RATE, _MODES),
+    "eigenvalue_imag": Variable("imaginary part of the eigenvalue", _RATE, _MODES),
+    "stability": Variable("kind of fixed point", "1", ("fixed_point",), "int8", -1, _flags(*_KINDS)),
+}
+
+DIMENSIONS = {
+    "case": Variable("case"),
+    "L": Variable("rows of the lattice", "sites"),
+    "N": Variable("population", "people"),
+    "seed": Variable("seed"),
+    "time": Variable("time", TIME_UNIT),
+    "state": Variable("state"),
+    "percentile": Variable("percentile", "percent"),
+    "fixed_point": Variable("fixed point"),
+    "mode": Variable("mode"),
+    "y": Variable("row", "sites"),
+    "x": Variable("column", "sites"),
+}
+
+
+def variables_of(setting: Setting) -> dict[str, Variable]:
+    """All the variables that an engine could have, its histograms among them."""
+    return VARIABLES | {
+        setting.histogram_name(states): Variable(
+            "quasi-stationary probability",
+            dims=tuple(f"bin_{setting.scheme.states[state]}" for state in states),
+        )
+        for states in setting.histograms
+    }
+
+
+def is_reserved(name: str) -> bool:
+    """Whether a parameter of this name would collide with the store's, or hide one of xarray's."""
+    import xarray as xr
+
+    ours = name in {*VARIABLES, *DIMENSIONS, "snapshot", "snapshots", "sites", "infected"}
+    # A dataset has no T, and T is the usual name for a time.
+    theirs = name != "T" and (hasattr(xr.DataArray, name) or hasattr(xr.Dataset, name))
+    return ours or theirs or name.startswith(("bin_", "qs_histogram_", "__"))
