@@ -57,12 +57,16 @@ VARIABLES = {
     "qs_lifetime": Variable("mean time to extinction from the quasi-stationary state", TIME_UNIT),
     "qs_lifetime_stderr": Variable("standard error of the lifetime", TIME_UNIT),
     "qs_burn_in": Variable("start of the quasi-stationary window", TIME_UNIT),
-    "qs_warning": Variable("reason to doubt the statistics", "1", (), "int8", -1, _flags(*_UNSETTLED)),
+    "qs_warning": Variable(
+        "reason to doubt the statistics", "1", (), "int8", -1, _flags(*_UNSETTLED)
+    ),
     "r0": Variable("basic reproduction number"),
     "equilibrium": Variable("fraction at the fixed point", "1", ("fixed_point", "state")),
     "eigenvalue_real": Variable("real part of the eigenvalue", _RATE, _MODES),
     "eigenvalue_imag": Variable("imaginary part of the eigenvalue", _RATE, _MODES),
-    "stability": Variable("kind of fixed point", "1", ("fixed_point",), "int8", -1, _flags(*_KINDS)),
+    "stability": Variable(
+        "kind of fixed point", "1", ("fixed_point",), "int8", -1, _flags(*_KINDS)
+    ),
 }
 
 DIMENSIONS = {

@@ -158,7 +158,7 @@ class Grid:
         if chosen is not None:
             return np.full(len(points), chosen)
         last_change: Floats = points.stage_start[np.arange(len(points)), points.last_stage()]
-        return (last_change + self.setting.times[-1]) / 2
+        return (last_change + float(self.setting.times[-1])) / 2
 
     def place(self, other: "Grid", points: Integers) -> Integers:
         """Where some points of another grid of the same study lie in this one; -1 if nowhere."""
@@ -202,7 +202,7 @@ def positions(axis: NDArray[Any], labels: NDArray[Any]) -> Integers:
 
 def _union(lists: Sequence[Any]) -> NDArray[Any]:
     values = np.sort(np.concatenate(lists))
-    return values[np.append(True, values[1:] != values[:-1])]
+    return np.compress(np.append(True, values[1:] != values[:-1]), values)
 
 
 def _bin_edges(sizes: list[int]) -> Integers:

@@ -101,7 +101,9 @@ def _blame(
             return
         key = ("schedule", cause[0], "set", *culprit)
     elif culprit:
-        in_cases = not any(k == ("parameters", culprit[0].casefold()) for k in values.document.places)
+        in_cases = not any(
+            k == ("parameters", culprit[0].casefold()) for k in values.document.places
+        )
         has_cases = ("cases",) in values.document.places
         key = ("cases" if in_cases and has_cases else "parameters", *culprit)
     at = ", ".join(f"{name} = {show(number)}" for name, number in numbers.items())

@@ -40,7 +40,9 @@ def resolve_start(
     regions = np.zeros((values.count, 0, 5), dtype=np.int64)
     if initial.fraction is not None:
         fractions = _amounts(initial.fraction, "fraction", scheme, values, np.ones(values.count))
-        counts = _rounded(initial.fraction, fractions, scheme, values, size if discrete else 0 * size)
+        counts = _rounded(
+            initial.fraction, fractions, scheme, values, size if discrete else 0 * size
+        )
         return Start(counts, fractions, regions)
     if initial.count is not None:
         counts = _amounts(initial.count, "count", scheme, values, size).astype(np.int64)
@@ -53,7 +55,9 @@ def resolve_start(
     return Start(counts, counts / size[:, None], regions)
 
 
-def _amounts(given: dict[str, Any], kind: str, scheme: Scheme, values: Values, total: Any) -> Floats:
+def _amounts(
+    given: dict[str, Any], kind: str, scheme: Scheme, values: Values, total: Any
+) -> Floats:
     """(point, state): fractions or counts. In a closed scheme the first state takes the rest."""
     amounts = np.zeros((values.count, len(scheme.states)))
     most = 1 if scheme.closed and kind == "fraction" else MAX_PEOPLE
@@ -113,8 +117,7 @@ def _tiled(tile: Tile, values: Values, shape: Integers) -> Integers:
             f"{shape[i, 1]}; make each side of the lattice a multiple of the snapshot's"
         ),
     )
-    copies: Integers = (shape // tile.shape).prod(axis=1)
-    return copies[:, None] * np.array(tile.counts)
+    return np.outer((shape // tile.shape).prod(axis=1), tile.counts)
 
 
 def _pattern(initial: Initial, scheme: Scheme, values: Values, shape: Integers) -> Integers:
@@ -124,17 +127,21 @@ def _pattern(initial: Initial, scheme: Scheme, values: Values, shape: Integers) 
         "pulse": [("R", 0, rows, 0, 4), ("I", 0, rows, 4, 5)],
         "spiral": [("R", y, y + 4, 0, x), ("I", y + 4, y + 5, 0, x)],
         "centre": [("I", y, y + 1, x, x + 1)],
-    }[str(initial.pattern)]  # type: ignore[assignment]
+    }[str(initial.pattern)]
     key = ("initial", "pattern")
     if missing := [state for state, *_ in boxes if state not in scheme.states]:
         message = f"{initial.pattern} needs a state named {missing[0]}; use regions instead"
         values.complain(rows > 0, key, lambda _: message)
         return np.zeros((values.count, 0, 5), dtype=np.int64)
-    regions = _stacked([(scheme.states.index(state), *ends) for state, *ends in boxes], values.count)
+    regions = _stacked(
+        [(scheme.states.index(state), *ends) for state, *ends in boxes], values.count
+    )
     values.complain(
         (regions[:, -1, [2, 4]] > shape).any(axis=1) | (regions[:, -1, 4] == 0),
         key,
-        lambda i: f"{initial.pattern} does not fit on {rows[i]} x {columns[i]}; enlarge the lattice",
+        lambda i: (
+            f"{initial.pattern} does not fit on {rows[i]} x {columns[i]}; enlarge the lattice"
+        ),
     )
     return regions
 

@@ -61,7 +61,9 @@ class Values:
         self.complain(bad, key, message, formula)
         return np.where(bad, low, values)
 
-    def complain(self, bad: Flags, key: Key, message: Callable[[int], str], *formulas: Any) -> None:
+    def complain(
+        self, bad: Flags | np.bool, key: Key, message: Callable[[int], str], *formulas: Any
+    ) -> None:
         """Note the first bad point, with its values of the parameters in some formulas."""
         if self.document is None or not bad.any():
             return

@@ -185,7 +185,9 @@ class _Names:
             sources = self.states(move.sources, (*key, "move", "from"))
             (target,) = self.states([move.to], (*key, "move", "to"))
             if target in sources and self.document.is_sound(*key, "move"):
-                self.document.complain((*key, "move", "from"), f"holds {target}, the state moved to")
+                self.document.complain(
+                    (*key, "move", "from"), f"holds {target}, the state moved to"
+                )
             move = move.model_copy(update={"sources": tuple(sorted(set(sources))), "to": target})
         values = self.rekey(change.set, (*key, "set"), self.parameter)
         return change.model_copy(update={"set": values, "move": move})

@@ -99,7 +99,9 @@ def _in_store(path: Path, snapshot: Snapshot, states: Sequence[str]) -> Tile:
 
     try:
         tree = xr.open_datatree(path, engine="zarr", consolidated=True, chunks=None)
-        groups = {float(name[1:]): node for name, node in tree["kmc/snapshots"].children.items()}
+        groups = {
+            float(name[1:]): node for name, node in tree.children["snapshots"].children.items()
+        }
     except (OSError, KeyError, ValueError):
         raise ValueError(f"{path} is not a store with snapshots") from None
     select = dict(snapshot.select)
@@ -115,7 +117,7 @@ def _in_store(path: Path, snapshot: Snapshot, states: Sequence[str]) -> Tile:
         return values.index(wanted)
 
     node = list(groups.values())[pick("L", list(groups))]
-    array = node["snapshot"]
+    array = node.dataset["snapshot"]
     if "state" in array.dims:
         raise ValueError(f"{path} holds block averages; a start needs snapshots with block: 1")
     names = [str(name) for name in array.dims[:-2]]

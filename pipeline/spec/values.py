@@ -107,7 +107,7 @@ def axis(read: Callable[[Any], Any], whole: bool = False) -> Callable[[Any], tup
 
 
 def _spaced(mapping: dict[str, Any]) -> list[float]:
-    kinds = {"linspace": np.linspace, "logspace": np.geomspace}
+    kinds: dict[str, Callable[..., Any]] = {"linspace": np.linspace, "logspace": np.geomspace}
     kind = respell(next(iter(mapping), ""), kinds)
     if len(mapping) != 1 or kind not in kinds:
         raise ValueError(

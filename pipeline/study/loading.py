@@ -110,7 +110,9 @@ def _check_sizes(spec: Spec, document: Document) -> Spec:
         return spec.model_copy(update={"lattice": lattice.model_copy(update={"L": (MAX_SIDE,)})})
     for name, side in (("L", lattice.L and lattice.L[0]), ("width", lattice.width)):
         if placing and side and side < 3 and lattice.boundary == "periodic":
-            message = f"is {side}, but a periodic axis needs 3 sites; raise it or set boundary: free"
+            message = (
+                f"is {side}, but a periodic axis needs 3 sites; raise it or set boundary: free"
+            )
             document.complain(("lattice", name), message)
     sites = tuple(rows * (lattice.width or rows) for rows in lattice.L or ())
     if spec.initial.placed and people not in (None, sites):
