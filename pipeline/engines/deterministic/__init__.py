@@ -1,0 +1,1 @@
+"""What the `ode` and `pair` engines are made of: equations, their solutions and fixed points."""

@@ -1,0 +1,158 @@
+"""The mean field's disease-free and endemic points, for points with the same active reactions.
+
+Throughout, `constants` is (point, reaction) and fractions are (point, state). Points also agree on
+which states are empty in `start`, which fixes every total that the reactions conserve.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from episweep.engines.deterministic import mean_field
+from episweep.engines.deterministic.integration import Integration
+from episweep.engines.deterministic.network import Network, independent_rows
+from episweep.engines.deterministic.stability import Stability, classify, spectrum
+from episweep.kernels.arrays import Flags, Floats
+from episweep.kernels.balance import Balances, solve_balances
+
+
+def disease_free(
+    network: Network, constants: Floats, start: Floats, pause: Callable[[float], None]
+) -> Floats:
+    """Where a wholly susceptible population settles with no one infected; NaN if it does not."""
+    infected = network.scheme.infected_mask()
+    point = _wholly_susceptible(network, start)
+    present = network.reachable(point.max(axis=0) > 0)
+    if (present & infected).any():
+        return np.full_like(start, np.nan)
+    healthy = network.within(present)
+    if not healthy.active.any():
+        return point
+    found = _balanced(healthy, healthy.lasting(present), constants, point, None)
+    for lost in np.flatnonzero(np.isnan(found[:, 0])):
+        found[lost] = _settled(healthy, constants[lost], point[lost], pause)
+    return found
+
+
+def endemic(network: Network, constants: Floats, start: Floats, end: Floats) -> Floats:
+    """A fixed point with someone infected, or NaN. Of several, the first stable one found.
+
+    `end` is where the runs ended, which is one of the places where the search begins.
+    """
+    searches = [(present, guess) for present in _supports(network, start) for guess in (None, end)]
+    best, wanted = np.full_like(start, np.nan), np.arange(len(start))
+    for present, guess in searches:
+        near = None if guess is None else guess[wanted]
+        found = _balanced(network, present, constants[wanted], start[wanted], near)
+        kind = classify(*spectrum(network, constants[wanted], found))
+        stable = (kind == Stability.STABLE_NODE) | (kind == Stability.STABLE_FOCUS)
+        better = stable | np.isnan(best[wanted, 0])
+        best[wanted[better]] = found[better]
+        if not len(wanted := wanted[~stable]):
+            break
+    return best
+
+
+def _wholly_susceptible(network: Network, start: Floats) -> Floats:
+    """`start`, with people returned to the susceptible states of their own subpopulation."""
+    scheme = network.scheme
+    infected = scheme.infected_mask()
+    if not infected.any():
+        return start.copy()
+    changes = scheme.changes()
+    infecting = changes[:, infected].sum(axis=1) > 0
+    susceptible = (changes[infecting] < 0).any(axis=0) & ~infected
+    laws = Network(scheme, np.ones_like(network.active)).laws()
+    point = start.copy()
+    for state in np.flatnonzero(~susceptible & (infected | network.changes().any(axis=0))):
+        alike = np.isclose(laws, laws[:, [state]]).all(axis=0)
+        homes = np.flatnonzero(alike & susceptible)
+        if infected[state] and not len(homes):
+            homes = np.flatnonzero(alike & ~infected)[:1]
+        if len(homes):
+            # Several susceptible states keep their proportions.
+            weights = start[:, homes] if start[:, homes].any() else np.eye(1, len(homes))
+            point[:, homes] += start[:, [state]] * (weights / weights.sum(axis=1, keepdims=True))
+        if len(homes) or (infected[state] and not laws[:, state].any()):
+            point[:, state] = 0.0
+    return point
+
+
+def _supports(network: Network, start: Floats) -> Iterator[Flags]:
+    """Sets of states that an endemic point may fill: with every strain, then with each alone."""
+    infected = network.scheme.infected_mask()
+    # An empty state that nothing changes, such as V without vaccination, stays empty.
+    possible = start.any(axis=0) | network.changes().any(axis=0)
+    seen = set()
+    for seeds in [infected, *np.eye(len(infected), dtype=bool)[infected]]:
+        present = network.lasting(network.reachable(possible & (seeds | ~infected)))
+        if (present & infected).any() and present.tobytes() not in seen:
+            seen.add(present.tobytes())
+            yield present
+
+
+def _balanced(
+    network: Network, present: Flags, constants: Floats, start: Floats, guess: Floats | None
+) -> Floats:
+    """An isolated fixed point at which just the `present` states are filled, or NaN."""
+    inner, laws = network.within(present), network.laws()
+    free, _ = inner.coordinates()
+    kept = laws[independent_rows(laws[:, present])]
+    unknowns = np.flatnonzero(present)
+    if len(free) + len(kept) != len(unknowns):
+        return np.full_like(start, np.nan)
+
+    # One equation balances each free state's flows; one more holds each conserved total.
+    terms = mean_field.equations(network.scheme).only(inner.active)
+    flows = np.isin(terms.target, free)
+    unknown_of = np.append(np.cumsum(present) - 1, len(unknowns))
+    law, member = np.nonzero(kept[:, present])
+    ones = np.full(len(law) + len(kept), len(unknowns))
+    balances = Balances(
+        equation=np.concatenate(
+            [np.searchsorted(free, terms.target[flows]), len(free) + np.r_[law, : len(kept)]]
+        ),
+        first=np.concatenate([unknown_of[terms.factors[flows, 0]], member, ones[len(law) :]]),
+        second=np.concatenate([unknown_of[terms.factors[flows, 1]], ones]),
+        coefficient=np.ascontiguousarray(
+            np.hstack(
+                [
+                    terms.coefficients(constants)[:, flows],
+                    np.tile(kept[:, present][law, member], (len(start), 1)),
+                    -_totals(kept, start),
+                ]
+            )
+        ),
+    )
+    even = np.maximum(start.sum(axis=1, keepdims=True), 1e-3) / len(present)
+    guess = np.broadcast_to(even, start.shape) if guess is None else np.maximum(guess, 1e-6 * even)
+    point = np.zeros_like(start)
+    point[:, present] = solve_balances(balances, guess[:, present])
+    # A total that the filled states cannot make up rules the point out.
+    missed = np.abs(_totals(laws, point - start)) > 1e-9 * _totals(np.abs(laws), point + start)
+    point[missed.any(axis=1) | np.isnan(point).any(axis=1)] = np.nan
+    return point
+
+
+def _totals(laws: Floats, fractions: Floats) -> Floats:
+    """(point, law), summed in an order that does not depend on the number of points."""
+    totals = np.zeros((len(fractions), len(laws)))
+    for state, weights in enumerate(laws.T):
+        totals += fractions[:, [state]] * weights
+    return totals
+
+
+def _settled(
+    network: Network, constants: Floats, start: Floats, pause: Callable[[float], None]
+) -> Floats:
+    """One point's limit in time, for a fixed point that the balances alone do not single out."""
+    scheme, rates = network.scheme, np.where(network.active, constants, 0.0)
+    horizon = np.array([1e3 / rates[network.active].min()])
+    equations = mean_field.equations(scheme)
+    integration = Integration(equations, scheme.states, start[None], horizon, pause)
+    integration.advance(rates[None], horizon)
+    point = integration.current()[0]
+    point[point < 1e-12 * start.sum()] = 0.0
+    turnover = mean_field.fluxes(scheme, rates, point) @ np.abs(scheme.changes())
+    at_rest = np.abs(mean_field.drift(scheme, rates, point)) <= 1e-7 * turnover
+    return np.where(at_rest.all() and not integration.failures, point, np.nan)

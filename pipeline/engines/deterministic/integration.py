@@ -1,0 +1,135 @@
+"""Many runs of one system of equations, advanced together in short slices."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from episweep.engines.deterministic import stiff
+from episweep.engines.deterministic.equations import Equations
+from episweep.engines.deterministic.scaled import Scaled
+from episweep.kernels import taylor
+from episweep.kernels.arrays import Floats, Integers
+
+_SLICE_STEPS = 256
+_FIRST_STEP = 1e-12
+"""In units of the shortest time scale: so small that variables may leave 0 unchecked."""
+_STIFF_STEPS = 20_000
+"""About as many explicit steps as cost the same as a call on SciPy."""
+
+
+class Integration:
+    """Runs from time 0. What happens to one of them depends on no other.
+
+    `names` are those of the first variables, which are recorded at `times`. `pause` is called
+    often, with the share of the work that is done.
+    """
+
+    def __init__(
+        self,
+        equations: Equations,
+        names: Sequence[str],
+        start: Floats,
+        times: Floats,
+        pause: Callable[[float], None],
+    ) -> None:
+        self._equations, self._names, self._pause = equations, names, pause
+        self._times = np.array(times, dtype=float)
+        self._state = Scaled.of(start)
+        self._time = np.zeros(len(start))
+        self._samples = np.empty((len(start), len(times), len(names)))
+        self.failures: dict[int, str] = {}
+        """The reason for each run that has no result."""
+
+    def current(self) -> Floats:
+        """(run, state): where each run stands."""
+        return self._state.plain()[:, : len(self._names)]
+
+    def samples(self) -> Floats:
+        """(run, time, state), once every run has reached the last time."""
+        self._samples[:, -1] = self.current()
+        return self._samples
+
+    def jump(self, runs: Integers, matrix: Floats) -> None:
+        """Multiply the variables of some runs by matrices that are (run, new, old)."""
+        self._state[runs] = self._state[runs].mapped(matrix)
+
+    def advance(self, rates: Floats, end: Floats) -> None:
+        """Bring each run to its `end`, at constant rates that are (run, reaction)."""
+        equations = self._equations.only(rates.max(axis=0) > 0)
+        program, coefficients = equations.program(), equations.coefficients(rates)
+        fastest = np.abs(coefficients).max(axis=1, initial=1e-300)
+        step = _FIRST_STEP / fastest / np.maximum(self._state.plain().max(axis=1), 1.0)
+        while len(runs := self._short_of(end)):
+            before = self._time[runs]
+            step[runs] = np.minimum(step[runs], end[runs] - before)
+            state, scaled = self._state[runs].in_fresh_units(
+                equations, coefficients[runs], step[runs]
+            )
+            moving = taylor.Runs(
+                value=state.value,
+                time=before.copy(),
+                step=step[runs],
+                sample=np.searchsorted(self._times, before).astype(np.int64),
+                end=end[runs],
+                coefficient=scaled,
+                root_unit=np.exp2(state.power / 2),
+                place=runs,
+            )
+            taylor.advance(program, moving, self._times, self._samples, _SLICE_STEPS)
+            self._state[runs], self._time[runs], step[runs] = state, moving.time, moving.step
+
+            lost = ~(state.plain().max(axis=1) < stiff.LARGEST) | (moving.step == 0)
+            for run in runs[lost].tolist():
+                self._fail(run)
+            slow = runs[~lost & (moving.step * _STIFF_STEPS < moving.end - moving.time)]
+            held_back = step[slow] * self._turnover(slow, equations, coefficients[slow]) > 1
+            for run in slow[held_back].tolist():
+                self._advance_stiff(run, equations, rates[run], end[run])
+            self._report()
+
+    def _short_of(self, end: Floats) -> Integers:
+        short = self._time < end
+        short[list(self.failures)] = False
+        return np.flatnonzero(short).astype(np.int64)
+
+    def _turnover(self, runs: Integers, equations: Equations, coefficients: Floats) -> Floats:
+        """(run,): the highest rate at which a variable is drained, per unit of itself."""
+        logs = self._state[runs].log2()
+        own = np.where(np.isfinite(logs), logs, np.inf)[:, equations.target]
+        shares = np.exp2(np.where(coefficients < 0, equations.log_monomials(logs) - own, -np.inf))
+        drain = np.zeros_like(logs)
+        np.subtract.at(drain.T, equations.target, (coefficients * shares).T)
+        highest: Floats = drain.max(axis=1)
+        return highest
+
+    def _advance_stiff(self, run: int, equations: Equations, rates: Floats, end: float) -> None:
+        which, now = np.array([run]), self._time[run]
+        first, last = np.searchsorted(self._times, [now, end])
+        times = np.append(self._times[first:last], end) - now
+        logs = self._state[which].log2()[0] * np.log(2)
+        try:
+            path = stiff.follow(equations, rates, logs, times, self._report)
+        except stiff.Unsolved as unsolved:
+            self._state[which] = Scaled.from_log2(unsolved.logs[None] / np.log(2))
+            self._time[run] += unsolved.time
+            self._fail(run)
+        else:
+            self._samples[run, first:last] = np.exp(path[:-1, : len(self._names)])
+            self._state[which] = Scaled.from_log2(path[-1:] / np.log(2))
+            self._time[run] = end
+
+    def _fail(self, run: int) -> None:
+        logs = self._state[np.array([run])].log2()[0, : len(self._names)]
+        name, time = self._names[int(logs.argmax())], self._time[run]
+        if logs.max() < np.log2(1e10):
+            reason = f"no solver could pass t = {time:.6g}; bring the rates closer together"
+        else:
+            reason = (
+                f"the solution blows up: {name} grows without bound near t = {time:.6g}; "
+                f"stop earlier, or add a reaction that limits {name}"
+            )
+        self.failures[run] = reason
+        self._state[np.array([run])] = Scaled.of(np.zeros((1, self._equations.variables)))
+
+    def _report(self) -> None:
+        self._pause(min(float(self._time.mean() / self._times[-1]), 1.0))

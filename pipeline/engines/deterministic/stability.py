@@ -1,0 +1,99 @@
+"""What small disturbances do at a fixed point: eigenvalues, their kind, and R0.
+
+Throughout, `constants` is (point, reaction) and `point` is (point, state), NaN where there is none.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from episweep.engines.deterministic import mean_field
+from episweep.engines.deterministic.network import Network
+from episweep.kernels.arrays import Floats
+
+Complexes = NDArray[np.complex128]
+
+
+class Stability(IntEnum):
+    """The kinds of fixed point, numbered as in the store."""
+
+    ABSENT = 0
+    STABLE_NODE = 1
+    STABLE_FOCUS = 2
+    SADDLE = 3
+    UNSTABLE = 4
+    NON_HYPERBOLIC = 5
+
+
+def spectrum(network: Network, constants: Floats, point: Floats) -> tuple[Complexes, Floats]:
+    """Eigenvalues (point, mode), and the size (point,) below which rounding hides them from 0.
+
+    There is one mode for each direction in which the active reactions can move the state. They are
+    in descending order of real part, then of imaginary part.
+    """
+    free, basis = network.coordinates()
+    exists = ~np.isnan(point[:, 0])
+    terms = mean_field.equations(network.scheme).only(network.active)
+    coefficients = terms.coefficients(constants[exists])
+    full = mean_field.linearise(terms, coefficients, point[exists])
+    reduced = full[:, free][:, :, free]
+    for state, mode in np.argwhere(basis).tolist():
+        if state not in free:
+            reduced[:, :, mode] += basis[state, mode] * full[:, free, state]
+    values = np.full((len(point), len(free)), complex(np.nan, np.nan))
+    values[exists] = _eigenvalues(reduced)
+    gross = mean_field.linearise(terms, np.abs(coefficients), point[exists])
+    noise = np.full(len(point), np.nan)
+    noise[exists] = 4e-15 * gross.max(axis=(1, 2))
+    return values, noise
+
+
+def classify(values: Complexes, noise: Floats) -> NDArray[np.int8]:
+    """(point,): the `Stability` of each spectrum."""
+    growing = values.real > 0
+    # Rounding splits a double real eigenvalue by the square root of the precision.
+    turning = np.abs(values.imag) > 1e-6 * np.abs(values.real)
+    kinds = {
+        Stability.ABSENT: np.isnan(noise),
+        Stability.NON_HYPERBOLIC: (np.abs(values.real) <= noise[:, None]).any(axis=1)
+        | (values.shape[1] == 0),
+        Stability.UNSTABLE: growing.all(axis=1),
+        Stability.SADDLE: growing.any(axis=1),
+        Stability.STABLE_FOCUS: turning.any(axis=1),
+    }
+    return np.select(list(kinds.values()), list(kinds), Stability.STABLE_NODE).astype(np.int8)
+
+
+def reproduction_number(network: Network, constants: Floats, point: Floats) -> Floats:
+    """(point,): the spectral radius of the next-generation matrix at the disease-free `point`.
+
+    New infections are the arrivals in infected states by reactions that raise their total.
+    """
+    scheme, infected = network.scheme, list(network.scheme.infected)
+    r0, exists = np.full(len(point), np.nan), ~np.isnan(point[:, 0])
+    if not infected:
+        return r0
+    terms = mean_field.equations(scheme).only(network.active)
+    coefficients = terms.coefficients(constants[exists])
+    infecting = scheme.changes()[:, infected].sum(axis=1) > 0
+    new = infecting[terms.reaction] & (terms.weight > 0)
+    births, exits = (
+        mean_field.linearise(terms, part, point[exists])[:, infected][:, :, infected]
+        for part in (coefficients * new, -coefficients * ~new)
+    )
+    # People who stay infected for ever make `exits` singular. A leak far below any rate turns
+    # what they contribute into a number too large to be anything else, or leaves it at 0.
+    leak = 1e-100 * (np.linalg.slogdet(exits).sign <= 0)
+    diagonal = np.arange(len(infected))
+    exits[:, diagonal, diagonal] *= 1 + 1e-14 * (leak > 0)[:, None]
+    exits[:, diagonal, diagonal] += leak[:, None]
+    radius = np.abs(_eigenvalues(np.asarray(np.linalg.solve(exits, births), dtype=float))).max(
+        axis=1
+    )
+    r0[exists] = np.where((leak > 0) & (radius > 1e10), np.inf, radius)
+    return r0
+
+
+def _eigenvalues(matrices: Floats) -> Complexes:
+    return np.sort(np.linalg.eigvals(matrices).astype(complex), axis=1)[:, ::-1]

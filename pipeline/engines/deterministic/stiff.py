@@ -1,0 +1,94 @@
+"""The fallback for a run that short time scales hold back: SciPy's implicit solvers.
+
+They work on the logarithms of the variables. An absolute error in those is a relative one in the
+variables, none can turn negative, and a long decay is a straight line that takes few steps.
+"""
+
+import threading
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from episweep.engines.deterministic.equations import ONE, Equations
+from episweep.kernels.arrays import Floats
+from episweep.kernels.logarithmic import log_slopes
+
+LARGEST = 1e100
+"""A solution that passes this has blown up."""
+
+_TOLERANCE = 1e-11
+_LSODA_STEPS = 200_000
+# Before SciPy 1.17, LSODA keeps its state in globals.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Unsolved(Exception):
+    """The solution could not be followed past `time`, where its logarithms were `logs`."""
+
+    def __init__(self, time: float, logs: Floats) -> None:
+        self.time, self.logs = time, logs
+
+
+class _Logarithmic:
+    """The equations for the logarithms of those variables that are not 0."""
+
+    def __init__(self, equations: Equations, rates: Floats, logs: Floats) -> None:
+        present, rate = np.isfinite(logs), rates[equations.reaction]
+        live = np.isfinite(equations.log_monomials(logs[None])[0]) & (rate > 0)
+        live &= present[equations.target]
+        place = np.append(np.cumsum(present) - 1, ONE)
+        target, factors = place[equations.target[live]], place[equations.factors[live]]
+        self._terms = (target, factors, rate[live], equations.weight[live])
+        unit = np.eye(present.sum() + 1)[:, :-1]
+        first, second, divisor = factors.T
+        self._powers = unit[first] + unit[second] - unit[divisor] - unit[target]
+        self._gains = unit[target].T * equations.coefficients(rates)[live]
+
+    def slope(self, _: float, logs: Floats) -> Floats:
+        slopes = np.empty(len(logs))
+        log_slopes(np.ascontiguousarray(logs), *self._terms, slopes)
+        return slopes
+
+    def jacobian(self, _: float, logs: Floats) -> Floats:
+        monomials = np.exp(np.minimum(self._powers @ logs, 300.0))
+        matrix: Floats = (self._gains * monomials) @ self._powers
+        return matrix
+
+
+def follow(
+    equations: Equations,
+    rates: Floats,
+    logs: Floats,
+    times: Floats,
+    pause: Callable[[], None],
+) -> Floats:
+    """(time, variable): one run's natural logarithms, from `logs` at time 0. A 0 stays 0."""
+    from scipy.integrate import LSODA, Radau
+
+    system, present = _Logarithmic(equations, rates, logs), np.isfinite(logs)
+    path = np.full((len(times), len(logs)), -np.inf)
+    now, logs, taken = 0.0, logs.copy(), 0
+    options = {"rtol": 1e-13, "atol": _TOLERANCE, "jac": system.jacobian}
+    with _ONE_AT_A_TIME, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "lsoda|Diagonal number")
+        # LSODA is many times quicker; Radau carries on where it gives up or crawls.
+        for method in (LSODA, Radau):
+            solver = method(system.slope, now, logs[present], times[-1], **options)
+            steps = 0
+            while method is Radau or steps < _LSODA_STEPS:
+                solver.step()
+                if solver.status == "failed" or not np.isfinite(solver.y).all():
+                    break
+                now, logs[present], steps = solver.t, solver.y, steps + 1
+                if solver.y.max() > np.log(LARGEST):
+                    raise Unsolved(now, logs)
+                if now >= times[taken]:
+                    reached = int(np.searchsorted(times, now, side="right"))
+                    path[taken:reached, present] = solver.dense_output()(times[taken:reached]).T
+                    taken = reached
+                if taken == len(times):
+                    return path
+                if steps % 100 == 0:
+                    pause()
+    raise Unsolved(now, logs)
