@@ -1,0 +1,89 @@
+"""The `pair` engine: the pair approximation on the square lattice.
+
+Its variables are the fraction x[A] of sites in each state, then the chance p[A, B] = p[B, A] that a
+site is A and a given neighbour of it is B. Three sites in a row are taken to be independent given
+the middle one: p[C, A, B] = p[C, A] p[A, B] / x[A].
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from episweep.engines.deterministic.engine import DeterministicEngine
+from episweep.engines.deterministic.equations import Equations, Term
+from episweep.grid.points import Setting, Traits
+from episweep.kernels.arrays import Floats
+from episweep.model.scheme import Scheme
+
+NEIGHBOURS = 4
+
+Bond = tuple[int, int]
+
+
+class PairApproximation(DeterministicEngine):
+    """Between the lattice and the mean field: neighbours are correlated, and no one else."""
+
+    traits = Traits("pair", lattice=True, discrete=False, stochastic=False)
+    version = 1
+
+    def outputs(self, setting: Setting) -> tuple[str, ...]:
+        return ("fraction",)
+
+    def equations(self, scheme: Scheme) -> Equations:
+        return _equations(scheme)
+
+    def start(self, fractions: Floats) -> Floats:
+        a, b = np.triu_indices(fractions.shape[1])
+        return np.hstack([fractions, fractions[:, a] * fractions[:, b]])
+
+    def move(self, chances: Floats) -> Floats:
+        count, states, _ = chances.shape
+        a, b = np.triu_indices(states)
+        matrix = np.zeros((count, states + len(a), states + len(a)))
+        matrix[:, :states, :states] = chances
+        # The two ends move independently, and an unlike pair stands for both of its orders.
+        straight = chances[:, a[:, None], a] * chances[:, b[:, None], b]
+        crossed = chances[:, a[:, None], b] * chances[:, b[:, None], a]
+        matrix[:, states:, states:] = straight + crossed * (a != b)
+        return matrix
+
+
+@functools.lru_cache(maxsize=32)
+def _equations(scheme: Scheme) -> Equations:
+    states = len(scheme.states)
+    a, b = np.triu_indices(states)
+    pair = np.zeros((states, states), dtype=np.int64)
+    pair[a, b] = pair[b, a] = states + np.arange(len(a))
+
+    def turn(old: Bond, new: Bond, weight: int, *cause: int) -> Iterator[tuple[Term, int]]:
+        """Bonds change, seen from one end. A like pair gets the view from the other end too."""
+        for bond, sign in ((old, -1), (new, 1)):
+            yield Term(pair[bond], *cause), sign * weight * (2 if bond[0] == bond[1] else 1)
+
+    def site_step(reaction: int, old: int, new: int) -> Iterator[tuple[Term, int]]:
+        yield Term(old, reaction, old), -1
+        yield Term(new, reaction, old), 1
+        for other in range(states):
+            yield from turn((old, other), (new, other), 1, reaction, pair[old, other])
+
+    def pair_step(reaction: int, old: Bond, new: Bond) -> Iterator[tuple[Term, int]]:
+        yield from turn(old, new, 1, reaction, pair[old])
+        for before, after in zip(old, new, strict=True):
+            yield Term(before, reaction, pair[old]), -NEIGHBOURS
+            yield Term(after, reaction, pair[old]), NEIGHBOURS
+            for other in range(states):
+                triple = (reaction, pair[before, other], pair[old], before)
+                yield from turn((before, other), (after, other), NEIGHBOURS - 1, *triple)
+
+    terms: list[tuple[Term, int]] = []
+    for index, reaction in enumerate(scheme.reactions):
+        match reaction.reactants, reaction.products:
+            case (old,), (new,):
+                terms += site_step(index, old, new)
+            case (left, right), (new_left, new_right):
+                terms += pair_step(index, (left, right), (new_left, new_right))
+    return Equations.collect(states + len(a), terms)
+
+
+ENGINE = PairApproximation()
