@@ -21,6 +21,7 @@ import platformdirs
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_PART_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @functools.cache
@@ -65,3 +66,17 @@ def routine(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a step of an innermost loop, where a call would cost more than the step."""
     return cast("Function", numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def part(function: Function) -> Function:
+    """Like `routine`, for a function that neither makes nor returns an array.
+
+    It counts no references, which would cost more than the work where a tuple of arrays is passed
+    around. It also compiles sooner, because it has no wrapper: Python must never call it.
+    """
+    return cast("Function", numba.njit(forceinline=False, **_PART_OPTIONS)(function))
+
+
+def inline_part(function: Function) -> Function:
+    """Like `inline`, on the terms of `part`."""
+    return cast("Function", numba.njit(forceinline=True, **_PART_OPTIONS)(function))
