@@ -44,6 +44,19 @@ def word(stream: Words) -> np.uint64:
 
 
 @inline
+def keyed_word(key: tuple[np.uint64, np.uint64], index: int) -> np.uint64:
+    """Word number `index` of the sequence that two fresh words select.
+
+    This is SplitMix64 with the second word mixed in. No word waits for the one before, so a loop
+    over them runs in vector registers.
+    """
+    bits = key[0] + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27) ^ key[1]) * np.uint64(0x94D049BB133111EB)
+    return bits ^ bits >> np.uint64(31)
+
+
+@inline
 def uniform(stream: Words) -> float:
     """A multiple of 2**-53 in [0, 1)."""
     return float(np.int64(word(stream) >> np.uint64(11))) * 2.0**-53

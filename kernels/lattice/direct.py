@@ -1,0 +1,159 @@
+"""The direct method: every event is a real one, and takes constant work.
+
+The *places* where a step can fire are sites and bonds. Places with the same states form a *group*,
+kept as a list. The total rate V is then a short sum; the wait is exponential with rate V; a step is
+drawn in proportion to its rate, and fires at a random member of its group.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from episweep.kernels.arrays import Floats, Integers
+from episweep.kernels.jit import inline_part, kernel, part
+from episweep.kernels.lattice import agenda
+from episweep.kernels.lattice.records import Narrow, signed
+from episweep.kernels.lattice.run import NO_ONE, Job, Run
+from episweep.kernels.lattice.sites import EAST, NORTH, SOUTH, STATES, WEST, neighbour
+from episweep.kernels.random import below, exponential, uniform
+
+MAX_SITES = 2**32 // 3
+"""Place 3 s is the bond east of site s, 3 s + 1 the bond south of it, and 3 s + 2 the site."""
+
+_SITE = 2
+_NO_GROUP = -1
+_EVENT_NS = 100.0
+_SITE_NS = 10.0
+
+
+class Groups(NamedTuple):
+    """The places where something can happen."""
+
+    of_states: Integers
+    """(state, state + 1): the group of a bond's two states, or of a state and `NO_ONE`."""
+    members: Narrow
+    """(group, place)"""
+    sizes: Integers
+    """(group,)"""
+    slot: Narrow
+    """(place,): where it stands in its group."""
+    running_rate: Floats
+    """(reaction,): the total rate of the steps up to each."""
+
+
+def _group_count(steps: Integers) -> int:
+    return len({frozenset(step[:2]) for step in steps.tolist()})
+
+
+def workspace_bytes(steps: Integers, size: Integers) -> Integers:
+    """What `workspace` takes at most."""
+    return 4 * (2 * _group_count(steps) + 3) * size
+
+
+def workspace(steps: Integers, size: int) -> Groups:
+    """Room for lattices of up to `size` sites."""
+    return Groups(
+        of_states=np.zeros((STATES, STATES + 1), np.int64),
+        members=np.zeros((_group_count(steps), 2 * size), np.uint32),
+        sizes=np.zeros(_group_count(steps), np.int64),
+        slot=np.zeros(3 * size, np.uint32),
+        running_rate=np.zeros(len(steps)),
+    )
+
+
+@kernel
+def advance(job: Job, run: Run, groups: Groups, budget: float) -> int:
+    """Work on a job for roughly `budget` nanoseconds, and say what it needs next."""
+    while budget > 0:
+        request = agenda.attend(job, run)
+        if request != agenda.PROCEED:
+            return request
+        if run.clock.disturbed:
+            _form_groups(run, groups)
+            budget -= _SITE_NS * run.frame.size
+        _next_event(run, groups)
+        budget -= _EVENT_NS
+    return agenda.PAUSE
+
+
+@inline_part
+def _next_event(run: Run, groups: Groups) -> None:
+    """Fire one event, unless it would come after the clock's next stop."""
+    total = 0.0
+    for index, step in enumerate(run.steps):
+        if step.rate > 0:
+            ways = 2 if step.one == step.other else 1
+            total += ways * step.rate * groups.sizes[groups.of_states[step.one, step.other]]
+        groups.running_rate[index] = total
+    time = run.clock.time + exponential(run.stream) / total if total > 0 else np.inf
+    run.clock.time = min(time, run.clock.until)
+    if time >= run.clock.until:
+        return
+
+    index, drawn = 0, uniform(run.stream) * total
+    while groups.running_rate[index] <= drawn:
+        index += 1
+    step = run.steps[index]
+    group = groups.of_states[step.one, step.other]
+    place = signed(groups.members[group, below(run.stream, groups.sizes[group])])
+    site, direction = place // 3, place % 3
+    if direction != _SITE:
+        partner = neighbour(run.frame, site, direction)
+        either_way = step.one == step.other
+        if uniform(run.stream) < 0.5 if either_way else run.sites[site] != step.one:
+            site, partner = partner, site
+        _set_state(run, groups, partner, step.new_other)
+    _set_state(run, groups, site, step.new_one)
+
+
+@inline_part
+def _set_state(run: Run, groups: Groups, site: int, new: int) -> None:
+    """Change a site, and regroup it and its four bonds."""
+    old, group_of = run.sites[site], groups.of_states
+    if old == new:
+        return
+    run.sites[site] = new
+    run.counts[old] -= 1
+    run.counts[new] += 1
+    _regroup(groups, 3 * site + _SITE, group_of[old, NO_ONE], group_of[new, NO_ONE])
+    for direction in (EAST, SOUTH, WEST, NORTH):
+        other = neighbour(run.frame, site, direction)
+        if other != site:
+            bond = 3 * (site if direction <= SOUTH else other) + direction % 2
+            beside = run.sites[other]
+            _regroup(groups, bond, group_of[old, beside], group_of[new, beside])
+
+
+@inline_part
+def _regroup(groups: Groups, place: int, old: int, new: int) -> None:
+    if old != _NO_GROUP:
+        groups.sizes[old] -= 1
+        last = groups.members[old, groups.sizes[old]]
+        groups.members[old, groups.slot[place]] = last
+        groups.slot[last] = groups.slot[place]
+    if new != _NO_GROUP:
+        groups.members[new, groups.sizes[new]] = place
+        groups.slot[place] = groups.sizes[new]
+        groups.sizes[new] += 1
+
+
+@part
+def _form_groups(run: Run, groups: Groups) -> None:
+    """Give a group to the reactants of each step that has a rate, and sort all places."""
+    group_of, count = groups.of_states, 0
+    group_of.fill(_NO_GROUP)
+    groups.sizes.fill(0)
+    for step in run.steps:
+        if step.rate > 0 and group_of[step.one, step.other] == _NO_GROUP:
+            group_of[step.one, step.other] = count
+            if step.other != NO_ONE:
+                group_of[step.other, step.one] = count
+            count += 1
+    for site in range(run.frame.size):
+        state = run.sites[site]
+        _regroup(groups, 3 * site + _SITE, _NO_GROUP, group_of[state, NO_ONE])
+        for direction in (EAST, SOUTH):
+            other = neighbour(run.frame, site, direction)
+            if other != site:
+                _regroup(groups, 3 * site + direction, _NO_GROUP, group_of[state, run.sites[other]])
+    run.clock.disturbed = False

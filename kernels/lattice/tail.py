@@ -1,0 +1,78 @@
+"""The counts alone, once no contagion can fire and nothing will look at the sites again.
+
+People then change state independently of one another, wherever swaps may take them. Those in one
+state spread over the states at the next sample as a multinomial, with chances exp(Q t).
+"""
+
+import math
+
+import numpy as np
+
+from episweep.kernels.jit import inline_part, part
+from episweep.kernels.lattice.run import NO_ONE, Run
+from episweep.kernels.lattice.sites import STATES
+from episweep.kernels.random import binomial
+
+
+class Tail:
+    """The chances for the last span, which is usually the next one too."""
+
+    span = 0.0
+    chances = np.zeros((STATES, STATES))
+    """(from, to)"""
+    scratch = np.zeros((STATES, STATES))
+
+
+@part
+def leap(tail: Tail, run: Run) -> None:
+    """Take the counts to the clock's next stop."""
+    counts, clock, before = run.counts, run.clock, tail.scratch[0]
+    span = clock.until - clock.time
+    if abs(span - tail.span) > 2.0**-51 * clock.until:  # More than the rounding of the times.
+        _set_chances(tail, run, span)
+    for old in range(len(counts)):
+        before[old] = counts[old]
+    for old in range(len(counts)):
+        staying, rest = int(before[old]), 1.0
+        for new in range(len(counts)):
+            chance = tail.chances[old, new]
+            if new != old and staying > 0 and chance > 0:
+                moved = binomial(run.stream, staying, chance / max(rest, chance))
+                counts[old] -= moved
+                counts[new] += moved
+                staying, rest = staying - moved, rest - chance
+    clock.time = clock.until
+
+
+@inline_part
+def _set_chances(tail: Tail, run: Run, span: float) -> None:
+    """Start from a span too short for doubles to see a second step, and square.
+
+    The chance to stay is always taken as what the others leave. Those are sums of positive terms,
+    so slow steps keep their accuracy beside fast ones.
+    """
+    chances, squared, states = tail.chances, tail.scratch, len(run.counts)
+    total = 0.0
+    for step in run.steps:
+        total += step.rate * (step.other == NO_ONE)
+    squarings = 53 + max(0, math.frexp(total * span)[1])
+    for old in range(states):
+        for new in range(states):
+            squared[old, new] = 0.0
+    for step in run.steps:
+        if step.other == NO_ONE:
+            squared[step.one, step.new_one] += math.ldexp(step.rate * span, -squarings)
+    for _ in range(squarings + 1):
+        for old in range(states):
+            leaving = 0.0
+            for new in range(states):
+                chances[old, new] = squared[old, new]
+                leaving += squared[old, new] * (new != old)
+            chances[old, old] = max(0.0, 1 - leaving)
+        for old in range(states):
+            for new in range(states):
+                total = 0.0
+                for between in range(states):
+                    total += chances[old, between] * chances[between, new]
+                squared[old, new] = total
+    tail.span = span

@@ -1,0 +1,60 @@
+"""A guess at how long a lattice run takes, from a crude picture of its epidemic.
+
+The infection spreads from its seeds at a front speed until it has covered the lattice, and each
+person whom it reaches goes through a few events: once, or once a cycle if it can recur.
+"""
+
+import numpy as np
+
+from episweep.grid.points import Points
+from episweep.kernels.arrays import Flags, Floats
+
+_RUN_NS, _SAMPLE_NS, _SITE_NS = 3000.0, 150.0, 0.7
+_FIRING_NS, _LISTED_EVENT_NS, _DIRECT_EVENT_NS, _DIRECT_SITE_NS = 1.4, 25.0, 90.0, 8.0
+_EVENTS_PER_CASE = 3.0
+
+
+def seconds(points: Points) -> Floats:
+    """(point,): for one run."""
+    setting, scheme, size = points.setting, points.setting.scheme, points.size.astype(float)
+    stop = setting.times[-1]
+    spans = np.diff(np.minimum(points.stage_start, stop), append=stop, axis=1)
+    rates = np.einsum("ps,psr->pr", spans, points.rates) / max(stop, 1e-300)
+    first, paired = scheme.reactants()[:, 0], scheme.reactants()[:, 1] >= 0
+    swaps = np.array([step.swap for step in scheme.reactions], dtype=bool)
+
+    def fastest(among: Flags) -> Floats:
+        return np.asarray(np.max(rates, axis=1, where=among, initial=0.0))
+
+    contagion, swap = fastest(paired & ~swaps), fastest(swaps)
+    recovery = fastest(~paired & np.isin(first, scheme.infected))
+    slowest = np.min(rates, axis=1, where=~paired & (rates > 0), initial=np.inf)
+    cycle = np.where(scheme.recurs(rates), np.minimum(slowest, contagion), 0.0)
+
+    seeds = points.counts[:, scheme.infected].sum(axis=1) + 1.0
+    if setting.start != "scattered" or not scheme.infected:
+        seeds = np.maximum(seeds, np.sqrt(size))
+    spreads = contagion * (2 + 2 * swap / (swap + contagion + 1e-300)) > recovery
+    speed = np.where(spreads, contagion + 2 * np.sqrt(contagion * swap), 0.0)
+    reached = np.minimum(size, seeds * (3 + (speed * stop) ** 2))
+    with np.errstate(divide="ignore"):
+        crossing = np.where(spreads, np.sqrt(size / seeds) / speed, 0.0)
+        ending = crossing + 2 * np.log1p(reached) / recovery
+    lasting = np.where(spreads & (cycle > 0) | setting.restart, stop, np.minimum(stop, ending))
+
+    events = _EVENTS_PER_CASE * reached * (1 + cycle * lasting / 2)
+    firings = size * (fastest(~paired) + 2 * (contagion + swap))
+    if setting.method == "direct":
+        events += reached * swap * stop / 2
+        work = _DIRECT_EVENT_NS * events + _DIRECT_SITE_NS * size
+    elif setting.method == "constant_step":
+        work = _FIRING_NS * firings * stop
+    else:
+        stirring = (
+            2 * swap * lasting * np.minimum(2 * _FIRING_NS * size, _LISTED_EVENT_NS * reached)
+        )
+        work = np.minimum(_FIRING_NS * firings * lasting, _LISTED_EVENT_NS * events + stirring)
+    beyond_the_cache = 1 + np.clip(np.log10(size / 1e6), 0, 2)
+    overhead = _RUN_NS + _SAMPLE_NS * len(setting.times) + _SITE_NS * size
+    guess: Floats = 1e-9 * (overhead + work * beyond_the_cache)
+    return guess
