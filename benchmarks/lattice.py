@@ -1,0 +1,131 @@
+"""Time `auto` on five SIRS workloads, in turn with `direct` and a plain simulator in C.
+
+python benchmarks/lattice.py [--plain-kmc plain_kmc.c] [--rounds 5] [--toy] [WORKLOAD ...]
+
+Times are processor time for one run with 101 samples, start and recording included, once compiled.
+Each round uses a new seed. The exit code is 1 if the simulators disagree on the epidemic.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from lattice_timing import prepare
+
+from episweep.engines.kmc import ENGINE
+
+
+class Workload(NamedTuple):
+    L: int
+    k1: float
+    k3: float
+    d: float
+    I0: float
+    R0: float
+    stop: float
+
+    def toy(self) -> "Workload":
+        return self._replace(L=100, I0=0.01, stop=min(self.stop / 10, 10))
+
+    def spec(self, seed: int) -> dict:
+        return {
+            "model": "sirs",
+            "parameters": {"k1": self.k1, "k2": 1, "k3": self.k3, "d": self.d},
+            "lattice": {"L": self.L},
+            "initial": {"fraction": {"I": self.I0, "R": self.R0}},
+            "time": {"stop": self.stop, "step": self.stop / 100},
+            "seeds": [seed],
+        }
+
+
+WORKLOADS = {
+    "stirred": Workload(100, 1, 0.1, 100, 0.01, 0, 5),
+    "mobile": Workload(100, 1, 0.1, 1, 0.01, 0, 500),
+    "endemic": Workload(100, 2, 0.5, 0, 0.01, 0, 1000),
+    "outbreak": Workload(1000, 1, 0, 0.5, 1e-4, 0, 60),
+    "waves": Workload(2000, 10, 0.04, 0, 1e-4, 0.3, 40),
+}
+
+
+def run_ours(workload: Workload, method: str, seed: int) -> tuple[float, np.ndarray]:
+    """Seconds, and the counts of I and R at each sample."""
+    seconds, counts = prepare(workload.spec(seed), ENGINE, method)()
+    return seconds, counts[0, :, 1:]
+
+
+def run_plain(workload: Workload, program: Path, seed: int) -> tuple[float, np.ndarray]:
+    """The same from the C program."""
+    keys = {**workload._asdict(), "T": workload.stop, "dt": workload.stop / 100, "seed": seed}
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    command = [program, *(f"{key}={value}" for key, value in keys.items())]
+    lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = after.ru_utime - before.ru_utime + after.ru_stime - before.ru_stime
+    return seconds, np.loadtxt(lines)[:, 2:4]
+
+
+def agree(ours: list[np.ndarray], theirs: list[np.ndarray]) -> bool:
+    """Whether I and R, averaged over time and rounds, are alike.
+
+    A few runs can show only a gross error; the tests hold the fine comparison. Single runs of these
+    workloads stray from their mean by up to a tenth.
+    """
+    allowed = 0.6 / np.sqrt(len(ours))
+    return np.allclose(np.mean(ours, axis=(0, 1)), np.mean(theirs, axis=(0, 1)), rtol=allowed)
+
+
+def compare(name: str, workload: Workload, peers: dict, rounds: int) -> bool:
+    """Print one line of results, and say whether the answers agree."""
+    runners = {"auto": lambda work, seed: run_ours(work, "auto", seed), **peers}
+    results = {who: [] for who in runners}
+    for seed in range(rounds):
+        for who, runner in runners.items():
+            results[who].append(runner(workload, seed))
+    seconds = {who: np.array([run[0] for run in runs]) for who, runs in results.items()}
+    counts = {who: [run[1] for run in runs] for who, runs in results.items()}
+    line = f"{name:9} auto {1e3 * np.median(seconds['auto']):7.1f} ms"
+    for who in peers:
+        low, median, high = np.percentile(seconds[who] / seconds["auto"], [0, 50, 100])
+        line += f"   {median:5.1f}x {who} ({low:.1f} to {high:.1f})"
+    differing = [who for who in peers if not agree(counts["auto"], counts[who])]
+    print(line + "".join(f"   ANSWERS DIFFER from {who}" for who in differing), flush=True)
+    return not differing
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(WORKLOADS))
+    parser.add_argument("--plain-kmc", type=Path, metavar="PATH", help="the C source of the peer")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--no-direct", action="store_true", help="leave out the slowest runs")
+    parser.add_argument("--toy", action="store_true", help="small sizes, to see that it works")
+    options = parser.parse_args()
+    if unknown := set(options.workloads) - set(WORKLOADS):
+        parser.error(f"no such workload: {', '.join(sorted(unknown))}")
+
+    began = time.process_time()
+    prepare(WORKLOADS["stirred"].spec(0), ENGINE)
+    print(f"compiling or loading auto: {time.process_time() - began:.1f} s", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        peers = {}
+        if not options.no_direct:
+            peers["direct"] = lambda work, seed: run_ours(work, "direct", seed)
+        if options.plain_kmc:
+            program = Path(folder) / "plain_kmc"
+            command = ["cc", "-O2", "-march=native", "-o", program, options.plain_kmc, "-lm"]
+            subprocess.run(command, check=True)
+            peers["plain_kmc"] = lambda work, seed: run_plain(work, program, seed)
+        sized = {name: work.toy() if options.toy else work for name, work in WORKLOADS.items()}
+        names = options.workloads or list(WORKLOADS)
+        agreements = [compare(name, sized[name], peers, options.rounds) for name in names]
+    return 0 if all(agreements) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
