@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from episweep.engines.base import Arrays, Done, Engine, Failed, Host
+from episweep.engines.deterministic import stiff
 from episweep.engines.deterministic.equations import Equations
 from episweep.engines.deterministic.integration import Integration
 from episweep.grid.points import Batch, Points, Setting
@@ -42,7 +43,7 @@ class DeterministicEngine(Engine):
     def cost(self, points: Points) -> Floats:
         setting = points.setting
         fastest = self.rates(points).max(axis=(1, 2), initial=0.0)
-        steps = np.minimum(20 + 0.2 * fastest * setting.times[-1], 50_000)
+        steps = np.minimum(20 + 0.3 * fastest * setting.times[-1], 100_000)
         seconds: Floats = 3e-10 * self._step_work(setting) * steps
         return seconds + 5e-9 * len(setting.times) * len(setting.scheme.states)
 
@@ -51,6 +52,7 @@ class DeterministicEngine(Engine):
         start = self.start(np.zeros((1, len(scheme.states))))
         integration = Integration(self.equations(scheme), scheme.states, start, one, lambda _: None)
         integration.advance(np.zeros((1, len(scheme.reactions))), one)
+        stiff.warm()
 
     def solve(self, batch: Batch, host: Host) -> Iterator[Done | Failed]:
         setting = batch.points.setting

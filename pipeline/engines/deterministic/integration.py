@@ -82,7 +82,7 @@ class Integration:
             for run in runs[lost].tolist():
                 self._fail(run)
             slow = runs[~lost & (moving.step * _STIFF_STEPS < moving.end - moving.time)]
-            held_back = step[slow] * self._turnover(slow, equations, coefficients[slow]) > 1
+            held_back = step[slow] * self._fastest_rate(slow, equations, coefficients[slow]) > 1
             for run in slow[held_back].tolist():
                 self._advance_stiff(run, equations, rates[run], end[run])
             self._report()
@@ -92,15 +92,16 @@ class Integration:
         short[list(self.failures)] = False
         return np.flatnonzero(short).astype(np.int64)
 
-    def _turnover(self, runs: Integers, equations: Equations, coefficients: Floats) -> Floats:
-        """(run,): the highest rate at which a variable is drained, per unit of itself."""
+    def _fastest_rate(self, runs: Integers, equations: Equations, coefficients: Floats) -> Floats:
+        """(run,): the highest rate at which a variable drives itself: the Jacobian's diagonal."""
         logs = self._state[runs].log2()
+        degree = (equations.factors == equations.target[:, None]) @ np.array([1, 1, -1])
         own = np.where(np.isfinite(logs), logs, np.inf)[:, equations.target]
-        shares = np.exp2(np.where(coefficients < 0, equations.log_monomials(logs) - own, -np.inf))
-        drain = np.zeros_like(logs)
-        np.subtract.at(drain.T, equations.target, (coefficients * shares).T)
-        highest: Floats = drain.max(axis=1)
-        return highest
+        rest = np.exp2(np.where(degree != 0, equations.log_monomials(logs) - own, -np.inf))
+        diagonal = np.zeros_like(logs)
+        np.add.at(diagonal.T, equations.target, (degree * coefficients * rest).T)
+        fastest: Floats = np.abs(diagonal).max(axis=1)
+        return fastest
 
     def _advance_stiff(self, run: int, equations: Equations, rates: Floats, end: float) -> None:
         which, now = np.array([run]), self._time[run]

@@ -1,5 +1,6 @@
 """What follows from which reactions are active, whatever their rates."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -46,11 +47,7 @@ class Network:
 
         The last states are preferred, so that the first one is what conservation determines.
         """
-        changes = self.changes().T
-        free = independent_rows(changes[::-1])
-        free = np.sort(len(changes) - 1 - free)
-        # The entries are ratios of small whole numbers; rounding restores the exact 0s and 1s.
-        return free, np.round(changes @ np.linalg.pinv(changes[free]), 14) + 0.0
+        return _coordinates(self.scheme, tuple(self.active.tolist()))
 
     def laws(self) -> Floats:
         """(law, state): weighted sums of the states that no active reaction changes."""
@@ -58,6 +55,15 @@ class Network:
         laws = np.eye(len(basis))
         laws[:, free] -= basis
         return np.delete(laws, free, axis=0)
+
+
+@functools.lru_cache(maxsize=256)
+def _coordinates(scheme: Scheme, active: tuple[bool, ...]) -> tuple[Integers, Floats]:
+    changes = scheme.changes()[np.array(active, dtype=bool)].T
+    free = np.sort(len(changes) - 1 - independent_rows(changes[::-1]))
+    basis = changes @ np.linalg.pinv(changes[free])
+    # The entries are ratios of small whole numbers, and nearly always whole themselves.
+    return free, np.where(np.abs(basis - basis.round()) < 1e-9, basis.round() + 0.0, basis)
 
 
 def independent_rows(matrix: Floats | Integers) -> Integers:

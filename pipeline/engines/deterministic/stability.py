@@ -96,4 +96,16 @@ def reproduction_number(network: Network, constants: Floats, point: Floats) -> F
 
 
 def _eigenvalues(matrices: Floats) -> Complexes:
-    return np.sort(np.linalg.eigvals(matrices).astype(complex), axis=1)[:, ::-1]
+    """(point, mode), in descending order. The usual sizes are far quicker without LAPACK."""
+    if matrices.shape[1] == 1:
+        return matrices[:, 0].astype(complex)
+    if matrices.shape[1] != 2:
+        return np.sort(np.linalg.eigvals(matrices).astype(complex), axis=1)[:, ::-1]
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    middle, discriminant = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+    root = np.sqrt(np.abs(discriminant))
+    # The real root nearer to 0 comes from the product of the two, where nothing cancels.
+    far = middle + np.copysign(root, middle)
+    near = (a * d - b * c) / np.where(far == 0, np.inf, far) + 0.0
+    real = np.column_stack([np.maximum(far, near), np.minimum(far, near)])
+    return np.where(discriminant[:, None] < 0, middle[:, None] + root[:, None] * [1j, -1j], real)

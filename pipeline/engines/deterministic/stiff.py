@@ -38,7 +38,10 @@ class _Logarithmic:
         live = np.isfinite(equations.log_monomials(logs[None])[0]) & (rate > 0)
         live &= present[equations.target]
         place = np.append(np.cumsum(present) - 1, ONE)
-        target, factors = place[equations.target[live]], place[equations.factors[live]]
+        target, factors = (
+            place[equations.target[live]],
+            place[np.ascontiguousarray(equations.factors[live])],
+        )
         self._terms = (target, factors, rate[live], equations.weight[live])
         unit = np.eye(present.sum() + 1)[:, :-1]
         first, second, divisor = factors.T
@@ -54,6 +57,12 @@ class _Logarithmic:
         monomials = np.exp(np.minimum(self._powers @ logs, 300.0))
         matrix: Floats = (self._gains * monomials) @ self._powers
         return matrix
+
+
+def warm() -> None:
+    """Compile the right side, without the wait for SciPy that most sweeps never need."""
+    nothing = Equations.collect(1, [])
+    _Logarithmic(nothing, np.zeros(0), np.zeros(1)).slope(0.0, np.zeros(1))
 
 
 def follow(
