@@ -68,6 +68,8 @@ class Engine(ABC):
     traits: Traits
     version: int
     """Raise it with any change that alters a stored number or the meaning of a checkpoint."""
+    lanes: int = 1
+    """How many runs it advances side by side; smaller batches waste some of its speed."""
 
     @abstractmethod
     def outputs(self, setting: Setting) -> tuple[str, ...]:

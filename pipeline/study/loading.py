@@ -47,6 +47,14 @@ def load_study(source: Source, overrides: Sequence[str] = (), tile: Tile | None 
     return study
 
 
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a spec, in its standard spelling."""
+    schema = Spec.model_json_schema()
+    name = {"enum": list(available())}
+    schema["properties"]["engines"]["anyOf"] = [name, {"type": "array", "items": name}]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
 def _document(source: Source) -> Document:
     if isinstance(source, Mapping):
         return from_python(source)

@@ -1,0 +1,5 @@
+"""`python -m episweep`."""
+
+from episweep.cli import main
+
+main()

@@ -1,0 +1,117 @@
+"""The output of plan, status and verify."""
+
+import shlex
+import sys
+from pathlib import Path
+
+from episweep.cli.table import print_table
+from episweep.errors import InputError
+from episweep.store.files import in_use
+from episweep.store.store import Store, guarded
+from episweep.store.verify import repair, verify
+from episweep.store.writer import exclusive
+from episweep.study import Study
+from episweep.sweep.plan import estimate
+from episweep.sweep.pool import WORKER_BYTES, LocalPool
+from episweep.sweep.progress import amount, duration
+from episweep.sweep.running import check_memory, survey
+from episweep.sweep.status import failures, tally
+
+_START_UP = 3.0
+_SHOWN = 20
+
+
+def print_plan(request: Study, path: Path, workers: int | None) -> None:
+    """What `run` would do."""
+    for note in request.notes:
+        print(note, file=sys.stderr)
+    _, backlogs, reused = survey(request, path)
+    print("Timing a few runs (the first time, this compiles)...", file=sys.stderr)
+    estimates = {name: estimate(backlog) for name, backlog in backlogs.items()}
+    rows = [("engine", "runs", "tasks", "core time", "longest run", "memory", "disk", "files")]
+    for name, e in estimates.items():
+        rough = "" if e.timed else "? "
+        times = (rough + duration(e.seconds), rough + duration(e.longest))
+        sizes = (amount(e.memory + WORKER_BYTES), amount(e.disk), f"{e.files:,}")
+        rows.append((name, f"{e.runs:,}", f"{e.tasks:,}", *times, *sizes))
+    print_table(rows)
+    pool, every = LocalPool(workers), estimates.values()
+    seconds = max(sum(e.seconds for e in every) / pool.slots(), *(e.longest for e in every))
+    print("Memory is for one worker, and disk before compression.")
+    if reused:
+        print(f"{reused:,} more runs are in {path} already.")
+    if all(e.timed for e in every):
+        print(f"Expected time: about {duration(seconds + _START_UP)} on {pool.slots()} workers.")
+    else:
+        print(
+            "Expected time: cannot be known from a short trial, as the runs are too long or too "
+            f"large. A rough guess is {duration(seconds + _START_UP)} on {pool.slots()} workers."
+        )
+    try:
+        check_memory(backlogs, pool.room())
+    except InputError as error:
+        print(f"On this machine it would be refused: {error}.")
+
+
+def print_status(path: Path) -> bool:
+    """Whether no run has failed."""
+    with guarded(path):
+        store = Store(path)
+        tallies = {name: tally(store, name) for name in store.groups}
+        running = in_use(path.resolve())
+        pending = any(t.pending for t in tallies.values())
+        failed = any(t.failed for t in tallies.values())
+        state = "running" if running else "unfinished" if pending or failed else "complete"
+        print(f"{path}: {state}; updated {store.attributes['updated']}")
+        if store.study.spec.description:
+            print(store.study.spec.description.strip())
+        rows = [(k, f"{t.done:,}", f"{t.failed:,}", f"{t.pending:,}") for k, t in tallies.items()]
+        print_table([("engine", "done", "failed", "pending"), *rows])
+        if running and (shares := sorted(share for _, share in store.work.progress().values())):
+            print("Long runs under way: " + ", ".join(f"{x:.1%}" for x in shares[:_SHOWN]))
+        elif saved := len(list(store.work.checkpoints.glob("*.npz"))):
+            print(f"Checkpoints: {saved:,}.")
+        print_failures(store)
+    if state == "unfinished":
+        print(f"To go on: episweep run {shlex.quote(str(path))}")
+    return not failed
+
+
+def print_failures(store: Store) -> None:
+    """The reasons for which runs failed."""
+    found = failures(store)
+    for failure in found[:_SHOWN]:
+        print(f"{failure.runs:,} failed in {failure.engine}, such as {failure.example}:")
+        print(f"  {failure.reason}")
+    if len(found) > _SHOWN:
+        print(f"The variable `failure` holds {len(found) - _SHOWN:,} more reasons.")
+
+
+def print_verdict(path: Path, mend: bool) -> bool:
+    """Whether the store is sound, or has been made so."""
+    with guarded(path):
+        store = Store(path)
+        if in_use(path.resolve()):
+            raise InputError(f"{path} is being written; verify it when that run has ended")
+        found = verify(store)
+    for damage in found[:_SHOWN]:
+        print(
+            f"{damage.where} {damage.what}"
+            + f" ({len(damage.runs):,} runs)" * bool(len(damage.runs))
+        )
+    if len(found) > _SHOWN:
+        print(f"... and {len(found) - _SHOWN:,} more")
+    quoted = shlex.quote(str(path))
+    if not found:
+        print(f"{path} is sound.")
+    elif not mend:
+        print(f"{path} is damaged. To mend it: episweep verify --repair {quoted}")
+    else:
+        with exclusive(path) as real:
+            repair(Store(real, writable=True), found)
+            runs = len({(damage.engine, run) for damage in found for run in damage.runs.tolist()})
+            if found := verify(Store(real)):
+                print(f"{path} could not be mended: {found[0].where} {found[0].what}")
+            else:
+                print(f"Mended. {runs:,} runs are pending again; to do them: episweep run {quoted}")
+    return not found

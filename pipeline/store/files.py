@@ -1,0 +1,125 @@
+"""File operations that a crash cannot leave half done."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import filelock
+
+from episweep.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path, scratch: Path) -> Iterator[BinaryIO]:
+    """A file that appears under its name whole and on disk, or not at all."""
+    draft = scratch / f"{uuid.uuid4().hex}.draft"
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def sync(paths: Iterable[Path]) -> None:
+    """Wait until some files and folders are on disk. Together, they share the journal's writes."""
+
+    def sync_one(path: Path) -> None:
+        # Windows opens no folder, and syncs no file that is open for reading.
+        if os.name == "posix":
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            except OSError:
+                if not path.is_dir():  # Some network file systems refuse folders.
+                    raise
+            finally:
+                os.close(descriptor)
+
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(sync_one, paths))
+
+
+def link(source: str | Path, target: str | Path) -> None:
+    """Give a file a second name, or copy it where the file system has no hard links."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def beside(store: Path, role: str) -> Path:
+    """A hidden neighbour of a store: its "lock", or its "new" or "old" version during a swap."""
+    return store.with_name(f".{store.name}.episweep-{role}")
+
+
+def locate(store: Path) -> Path:
+    """Where a store's content is. Between the two renames of a swap, that is beside it."""
+    store = store.expanduser().resolve()
+    if store.name and not os.path.exists(store) and os.path.exists(beside(store, "old")):  # noqa: PTH110
+        return beside(store, "new") if beside(store, "new").exists() else beside(store, "old")
+    return store
+
+
+def swap_in(store: Path) -> None:
+    """Put the finished new version of a store in its place."""
+    new = beside(store, "new")
+    sync([new, *new.rglob("*")])
+    if store.exists():
+        store.rename(beside(store, "old"))
+    new.rename(store)
+    sync([store.parent])
+    recover(store)
+
+
+def recover(store: Path) -> None:
+    """Finish a swap that was cut short, and drop a version that was never finished."""
+    if (content := locate(store)) != store:
+        content.rename(store)
+    for role in ("new", "old"):
+        if beside(store, role).exists():
+            shutil.rmtree(beside(store, role))
+
+
+@contextmanager
+def locked(store: Path) -> Iterator[None]:
+    """Be a store's only writer. The system frees the lock when its holder dies."""
+    path = beside(store, "lock")
+    lock = filelock.FileLock(path, timeout=1)
+    try:
+        store.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"{store} is in use by another episweep. Wait for it (`episweep status` shows its "
+            "progress), or stop it; finished runs are kept."
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write in {store.parent}: {error.strerror or error}") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
+
+
+def in_use(store: Path) -> bool:
+    """Whether a live process is writing to a store."""
+    path = beside(store, "lock")
+    try:
+        if path.exists():
+            with filelock.FileLock(path, timeout=0):
+                pass
+    except filelock.Timeout:
+        return True
+    except OSError:
+        pass
+    return False

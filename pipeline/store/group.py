@@ -1,0 +1,125 @@
+"""Reading and writing the runs of one engine, a block at a time."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from episweep.engines.base import Arrays
+from episweep.grid.axes import Grid
+from episweep.kernels.arrays import Integers
+from episweep.store.rows import BOOKKEEPING
+
+
+class Unreadable(Exception):
+    """A chunk fails its CRC or cannot be decoded."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Runs, or points, that share their chunks."""
+
+    index: tuple[int, ...]
+    slices: tuple[slice, ...]
+    first: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.slices)
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def numbers(self) -> Integers:
+        return np.arange(self.first, self.first + len(self))
+
+
+def _blocks(array: zarr.Array[Any]) -> list[Block]:
+    """The blocks of an array that has no inner dimensions, in order."""
+    blocks, first = [], 0
+    counts = (range(math.ceil(n / k)) for n, k in zip(array.shape, array.chunks, strict=True))
+    for index in itertools.product(*counts):
+        parts = zip(index, array.chunks, array.shape, strict=True)
+        slices = tuple(slice(i * k, min((i + 1) * k, n)) for i, k, n in parts)
+        blocks.append(Block(index, slices, first))
+        first += len(blocks[-1])
+    return blocks
+
+
+class Group:
+    """An engine's arrays. Chunks and variables are taken from the store, whoever laid it out."""
+
+    def __init__(self, group: zarr.Group, grid: Grid) -> None:
+        self.grid, self.name = grid, grid.traits.name
+        # A chunk that is written is always a file, so that a missing one shows.
+        self.arrays = {
+            name: array.with_config({"write_empty_chunks": name != "failure"})
+            for name, array in group.arrays()
+        }
+        axes = {*grid.axes, *grid.cases}
+        dims = {name: _dims(array) for name, array in self.arrays.items()}
+        data = [k for k in sorted(dims) if k not in axes and dims[k] != (k,)]
+        per_run = [k for k in data if "seed" in dims[k] or not grid.traits.stochastic]
+        self.results = [name for name in per_run if name not in BOOKKEEPING]
+        self.summaries = [name for name in data if name not in per_run]
+        self.blocks = _blocks(self.arrays["status"])
+        self.point_blocks = _blocks(self.arrays["seeds_done"]) if self.summaries else []
+        self._firsts = np.array([block.first for block in self.blocks])
+
+    def get(self, name: str, *where: slice) -> NDArray[Any]:
+        """Part of a variable, in its own shape."""
+        try:
+            return np.asarray(self.arrays[name][where or ...])
+        except (ValueError, RuntimeError, IndexError) as error:
+            raise Unreadable(f"{self.name}/{name}") from error
+
+    def read(self, name: str, block: Block) -> NDArray[Any]:
+        """(run or point, ...): a block of a variable."""
+        inner = self.arrays[name].shape[len(block.shape) :]
+        return self.get(name, *block.slices).reshape(len(block), *inner)
+
+    def write(self, name: str, block: Block, rows: NDArray[Any]) -> None:
+        """Replace a block of a variable."""
+        self.arrays[name][block.slices or ...] = rows.reshape((*block.shape, *rows.shape[1:]))
+
+    def blank(self, name: str, block: Block) -> NDArray[Any]:
+        """A block of a variable in which nothing has run."""
+        array = self.arrays[name]
+        shape = (len(block), *array.shape[len(block.shape) :])
+        return np.full(shape, array.fill_value, dtype=array.dtype)
+
+    def status(self) -> NDArray[np.int8]:
+        """(point, seed)."""
+        return self.get("status").reshape(-1, len(self.grid.seeds))
+
+    def by_block(self, runs: Integers) -> Iterator[tuple[Block, Integers]]:
+        """Each block that some runs touch, and which of them lie in it."""
+        homes = np.searchsorted(self._firsts, runs, side="right") - 1
+        for home in np.unique(homes).tolist():
+            yield self.blocks[home], np.flatnonzero(homes == home)
+
+    def put(self, parts: Sequence[Arrays]) -> None:
+        """Write runs. Each part numbers them in `runs`; a variable that it lacks is blanked."""
+        shares: dict[int, tuple[Block, list[tuple[Arrays, Integers]]]] = {}
+        for part in parts:
+            for block, which in self.by_block(part["runs"]):
+                shares.setdefault(block.first, (block, []))[1].append((part, which))
+        for block, pieces in shares.values():
+            touched = np.zeros(len(block), dtype=bool)
+            for part, which in pieces:
+                touched[part["runs"][which] - block.first] = True
+            for name in (*self.results, *BOOKKEEPING):
+                rows = self.blank(name, block) if touched.all() else self.read(name, block)
+                for part, which in pieces:
+                    new = part[name][which] if name in part else self.arrays[name].fill_value
+                    rows[part["runs"][which] - block.first] = new
+                self.write(name, block, rows)
+
+
+def _dims(array: zarr.Array[Any]) -> tuple[str, ...]:
+    return tuple(getattr(array.metadata, "dimension_names", None) or ())

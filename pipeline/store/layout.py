@@ -1,0 +1,186 @@
+"""The shapes, chunks and labels of a new engine group."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from episweep.engines.base import Engine
+from episweep.grid.axes import Grid
+from episweep.store.rows import BOOKKEEPING, results_of
+from episweep.variables import (
+    DIMENSIONS,
+    FIXED_POINTS,
+    PERCENTILES,
+    VARIABLES,
+    Variable,
+    variables_of,
+)
+
+SLAB_BYTES = 64_000_000
+"""How many counts the writer holds at once."""
+
+_BLOCKS = 192
+_SMALLEST_BLOCK = 1_000_000
+_TIME_CHUNKS = 16
+_SUMMARIES = tuple(name for name in VARIABLES if name.startswith(("fraction", "survival", "qs_")))
+_RESTART_NOTE = (
+    "Runs restart from their own past at extinction. Their counts, fractions and peaks are not "
+    "those of plain runs; survival and extinction_time refer to the first extinction."
+)
+
+
+class Layout:
+    """Runs are cut into blocks that are contiguous in their numbering; a chunk holds one block.
+
+    Blocks grow with the sweep, which keeps the number of files down.
+    """
+
+    def __init__(self, engine: Engine, grid: Grid) -> None:
+        self.grid, setting = grid, grid.setting
+        declared = variables_of(setting)
+        self.results = {name: declared[name] for name in results_of(engine, setting)}
+        largest = grid.points(np.array([math.prod(grid.shape) - 1])).size[0]
+        if "counts" in self.results and (largest >= 2**31 or not setting.scheme.closed):
+            self.results["counts"] = replace(declared["counts"], dtype="int64")
+        self.summaries: dict[str, Variable] = {}
+        if grid.traits.stochastic:
+            names = [*_SUMMARIES, *map(setting.histogram_name, setting.histograms), "seeds_done"]
+            self.summaries = {name: declared[name] for name in names}
+        self.inner = self._inner_axes()
+        self.run_bytes = self._bytes(self.results) + 16
+        self.point_bytes = self._bytes(self.summaries)
+        each = self.run_bytes + self.point_bytes / len(grid.seeds)
+        self.storing_seconds = 5e-6 + each / 3e8
+        """A guess at what it takes to store and summarise a run."""
+        block_bytes = min(max(grid.runs * each / _BLOCKS, _SMALLEST_BLOCK), SLAB_BYTES)
+        self.block = _block(grid.run_shape, max(1, int(block_bytes / each)))
+        # Percentiles need every seed at once, so many seeds are read a few times at a time.
+        samples = len(setting.times)
+        slabs = math.ceil(len(grid.seeds) * self.run_bytes / SLAB_BYTES)
+        self.time_chunk = math.ceil(samples / min(slabs, _TIME_CHUNKS))
+
+    def _inner_axes(self) -> dict[str, NDArray[Any]]:
+        setting = self.grid.setting
+        scheme, edges = setting.scheme, setting.bin_edges
+        widths = np.diff(edges, append=edges[-1] + (edges[-1] - edges[-2] if len(edges) > 1 else 1))
+        centres = edges + (widths - 1) / 2
+        axes: dict[str, NDArray[Any]] = {
+            "time": setting.times,
+            "state": np.array(scheme.states),
+            "percentile": np.array(PERCENTILES),
+            "fixed_point": np.array(FIXED_POINTS),
+            "mode": np.arange(len(scheme.states) - scheme.closed),
+            **{f"bin_{state}": centres for state in scheme.states},
+        }
+        used = {dim for v in (self.results | self.summaries).values() for dim in v.dims}
+        return {name: labels for name, labels in axes.items() if name in used}
+
+    def _bytes(self, variables: dict[str, Variable]) -> int:
+        return sum(
+            math.prod(len(self.inner[dim]) for dim in v.dims) * np.dtype(v.dtype).itemsize
+            for v in variables.values()
+        )
+
+    def coordinates(self) -> dict[str, tuple[str, NDArray[Any]]]:
+        """Each coordinate's dimension and labels."""
+        grid = self.grid
+        axes = grid.axes | ({"seed": grid.seeds} if grid.traits.stochastic else {}) | self.inner
+        return {k: (k, x) for k, x in axes.items()} | {
+            k: ("case", x) for k, x in grid.cases.items()
+        }
+
+    def attributes(self) -> dict[str, Any]:
+        """The group's attributes."""
+        grid, setting = self.grid, self.grid.setting
+        attributes: dict[str, Any] = {
+            "engine": setting.engine,
+            "infected": " ".join(setting.scheme.states[k] for k in setting.scheme.infected),
+        }
+        if grid.traits.stochastic:
+            attributes["quasi_stationary_method"] = grid.spec.quasi_stationary.method
+        if setting.restart:
+            attributes["comment"] = _RESTART_NOTE
+        if grid.cases:
+            attributes["coordinates"] = " ".join(grid.cases)
+        return attributes
+
+    def files(self) -> int:
+        """How many files the finished group has."""
+        counts = [math.ceil(n / k) for n, k in zip(self.grid.run_shape, self.block, strict=True)]
+        times = math.ceil(len(self.grid.setting.times) / self.time_chunk)
+        per_block = sum(times if "time" in v.dims else 1 for v in self.results.values()) + 3
+        arrays = len(self.results) + len(BOOKKEEPING) + len(self.summaries)
+        summaries = math.prod(counts[: len(self.grid.shape)]) * len(self.summaries)
+        return math.prod(counts) * per_block + summaries + arrays + 2 * len(self.coordinates())
+
+    def create(self, root: zarr.Group) -> None:
+        """Add the group, with its coordinates and nothing run."""
+        grid = self.grid
+        group = root.create_group(grid.traits.name, attributes=self.attributes())
+        for name, (dim, labels) in self.coordinates().items():
+            add_coordinate(group, name, dim, labels)
+        run_dims = [*grid.axes, "seed"][: len(grid.run_shape)]
+        per_run = self.results | {name: VARIABLES[name] for name in BOOKKEEPING}
+        for name, variable in (per_run | self.summaries).items():
+            outer = len(run_dims) if name in per_run else len(grid.shape)
+            inner = [len(self.inner[dim]) for dim in variable.dims]
+            chunks = [
+                self.time_chunk if dim == "time" and name in per_run else max(length, 1)
+                for dim, length in zip(variable.dims, inner, strict=True)
+            ]
+            dims = [*run_dims[:outer], *variable.dims]
+            shape = [*grid.run_shape[:outer], *inner]
+            add_array(group, name, variable, dims, shape, [*self.block[:outer], *chunks])
+
+
+def _block(shape: Sequence[int], most: int) -> tuple[int, ...]:
+    """Whole trailing axes, an even share of the next, and one of each before that."""
+    block = []
+    for length in reversed(shape):
+        block.append(math.ceil(length / math.ceil(length / most)))
+        most = max(1, most // length)
+    return tuple(reversed(block))
+
+
+def add_array(
+    group: zarr.Group,
+    name: str,
+    variable: Variable,
+    dims: Sequence[str],
+    shape: Sequence[int],
+    chunks: Sequence[int],
+) -> zarr.Array[Any]:
+    """An array that xarray reads as NaN until it is written, with a CRC in each chunk."""
+    attributes = {"long_name": variable.long_name, "units": variable.units, **variable.attrs}
+    if variable.fill in (-1, 255):
+        attributes["_FillValue"] = variable.fill
+    packer = BloscCodec(cname="lz4" if "float" in variable.dtype else "zstd", clevel=1)
+    return group.create_array(
+        name,
+        shape=tuple(shape),
+        chunks=tuple(chunks),
+        dtype=variable.dtype,
+        fill_value=variable.fill,
+        dimension_names=tuple(dims),
+        attributes=attributes,
+        compressors=(packer, Crc32cCodec()),
+        chunk_key_encoding={"name": "default", "separator": "."},
+    )
+
+
+def add_coordinate(group: zarr.Group, name: str, dim: str, labels: NDArray[Any]) -> None:
+    """Labels along a dimension. Text is of variable length, as Zarr's specification wants."""
+    variable = DIMENSIONS.get(name, Variable(f"parameter {name}", "model units"))
+    if name.startswith("bin_"):
+        variable = Variable(f"{name[4:]}, at the centre of the bin", "people")
+    dtype, fill = {"U": ("str", ""), "f": ("float64", np.nan), "i": ("int64", -2)}[
+        labels.dtype.kind
+    ]
+    variable = replace(variable, dtype=dtype, fill=fill)
+    add_array(group, name, variable, [dim], [len(labels)], [max(len(labels), 1)])[:] = labels

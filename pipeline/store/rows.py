@@ -1,0 +1,73 @@
+"""What is kept of each run: an engine's outputs, and what follows from them alone."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from episweep.engines.base import Arrays, Engine
+from episweep.grid.points import Setting
+from episweep.kernels.arrays import Integers
+from episweep.variables import DONE, FAILED
+
+BOOKKEEPING = ("failure", "algorithm_version", "checksum", "status")
+"""In the order of writing: `status` says that the rest is there."""
+
+_PEAKS = ("peak_fraction", "peak_time", "extinction_time")
+
+
+def results_of(engine: Engine, setting: Setting) -> tuple[str, ...]:
+    """The names of the results that each run has."""
+    outputs = engine.outputs(setting)
+    # The master equation gives an average over runs, whose peak is no run's.
+    return outputs if "survival" in outputs else outputs + _PEAKS
+
+
+def done_rows(engine: Engine, setting: Setting, size: Integers, values: Arrays) -> Arrays:
+    """The rows of finished runs. `size` is (run,)."""
+    rows = dict(values)
+    if _PEAKS[0] in results_of(engine, setting):
+        rows |= zip(_PEAKS, _peaks(setting, size, values), strict=True)
+    rows["checksum"] = checksums(rows, results_of(engine, setting))
+    return rows | _stamps(engine, len(size), DONE)
+
+
+def failed_rows(engine: Engine, reasons: Sequence[str]) -> Arrays:
+    """The rows of failed runs."""
+    return {"failure": np.array(reasons, dtype=str), **_stamps(engine, len(reasons), FAILED)}
+
+
+def _stamps(engine: Engine, runs: int, status: int) -> dict[str, NDArray[Any]]:
+    return {
+        "algorithm_version": np.full(runs, engine.version, dtype=np.int16),
+        "status": np.full(runs, status, dtype=np.int8),
+    }
+
+
+def checksums(rows: Arrays, names: Sequence[str]) -> Integers:
+    """(run,): a CRC of some results as doubles, whatever their type in the store."""
+    table = np.hstack([rows[k].reshape(len(rows[k]), -1) for k in sorted(names)], dtype="<f8")
+    table[np.isnan(table)] = np.nan  # NaN has many spellings.
+    return np.fromiter(map(zlib.crc32, table), dtype=np.int64, count=len(table))
+
+
+def _peaks(setting: Setting, size: Integers, values: Arrays) -> tuple[NDArray[Any], ...]:
+    if not setting.scheme.infected:
+        return (np.full(len(size), np.nan),) * 3
+    times, counted = setting.times, "counts" in values
+    course = values["counts" if counted else "fraction"]
+    infected = sum(course[:, :, state] for state in setting.scheme.infected)
+    infected = np.asarray(infected)
+    if setting.restart:
+        gone = (values["restarts"] > 0) | (infected == 0)
+    else:
+        gone = ~np.logical_or.accumulate(infected[:, ::-1] > 0, axis=1)[:, ::-1]
+    # A differential equation reaches zero only by underflow.
+    died = gone[:, -1] if counted else gone[:, 0]
+    return (
+        infected.max(axis=1) / (size if counted else 1),
+        times[infected.argmax(axis=1)],
+        np.where(died, times[gone.argmax(axis=1)], np.nan),
+    )

@@ -1,0 +1,162 @@
+"""Pictures of the lattice. Each has chunks of its own, so the task that makes it can write it.
+
+They stand in `snapshots/L400`, not under the engine's group: xarray makes a subgroup share its
+parent's `time` and `seed`, and snapshots have only a few of each.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from episweep.grid.axes import Grid, positions
+from episweep.kernels.arrays import Bytes, Integers
+from episweep.spec.tile import Tile
+from episweep.store.durable import DurableStore
+from episweep.store.layout import add_array, add_coordinate
+from episweep.store.work import WorkFolder
+from episweep.variables import Variable
+
+_SIDE = 2048
+_BAND = 1 << 24
+TILE = "initial/sites"
+
+
+def _sites(states: tuple[str, ...]) -> Variable:
+    flags = {"flag_values": list(range(len(states))), "flag_meanings": " ".join(states)}
+    return Variable("state of each site", "1", (), "uint8", 255, flags)
+
+
+@dataclass(frozen=True)
+class Album:
+    """Where one run's snapshots go."""
+
+    array: str
+    index: tuple[int, ...]
+    shape: tuple[int, int]
+    """Of the lattice."""
+    block: int
+
+    def chunk_files(self, root: zarr.Group) -> Iterator[tuple[tuple[int, ...], str]]:
+        """Each of its chunks: its place in the chunk grid, and its file within the store."""
+        array: Any = root[self.array]
+        for rest in itertools.product(*map(range, array.cdata_shape[len(self.index) :])):
+            place = (*self.index, *rest)
+            yield place, f"{self.array}/{array.metadata.encode_chunk_key(place)}"
+
+    def write(self, work: WorkFolder, time: int, rows: Callable[[int, int], Bytes]) -> None:
+        """Store one snapshot, a band at a time."""
+        store = DurableStore(work)
+        array = zarr.open_array(store, path=self.array, mode="r+")
+        array = array.with_config({"write_empty_chunks": True})
+        height = array.chunks[len(self.index) + 1]
+        for first in range(0, array.shape[len(self.index) + 1], height):
+            if self.block == 1:
+                band: Any = rows(first, min(first + height, self.shape[0]))
+            else:
+                band = self._shares(rows, first, first + height, array.shape[-1])
+            where: Any = (*self.index, time, slice(first, first + height))
+            array[where] = band
+        store.sync()
+
+    def _shares(self, rows: Callable[[int, int], Bytes], first: int, end: int, states: int) -> Any:
+        """(y, x, state): shares in some rows of cells. Cells at the far edges may be smaller."""
+        block, (height, width) = self.block, self.shape
+        lefts = np.arange(0, width, block)
+        step = max(1, _BAND // (width * block)) * block
+        stop, bands = min(end * block, height), []
+        for top in range(first * block, stop, step):
+            sites = rows(top, min(top + step, stop))
+            columns = [
+                [(sites[y : y + block] == k).sum(axis=0, dtype=np.uint32) for k in range(states)]
+                for y in range(0, len(sites), block)
+            ]
+            cells = np.add.reduceat(np.array(columns), lefts, axis=2, dtype=np.int64)
+            bands.append((cells / cells.sum(axis=1, keepdims=True)).astype(np.float32))
+        return np.concatenate(bands).transpose(0, 2, 1)
+
+
+def albums(grid: Grid, runs: Integers) -> dict[int, Album]:
+    """The album of each of some runs that has one, by its place among them."""
+    if not len(seeds := grid.snapshot_seeds()) or grid.spec.snapshots is None:
+        return {}
+    slots = positions(seeds, grid.seeds[runs % len(grid.seeds)])
+    found = {}
+    for k in np.flatnonzero(slots >= 0).tolist():
+        *point, size, _ = map(int, np.unravel_index(runs[k], grid.run_shape))
+        rows = int(grid.axes["L"][size])
+        shape = (rows, grid.spec.lattice.width or rows)
+        index = (*point, int(slots[k]))
+        found[k] = Album(f"snapshots/L{rows}/snapshot", index, shape, grid.spec.snapshots.block)
+    return found
+
+
+def pictures(grid: Grid) -> Iterator[tuple[int, list[int], list[int]]]:
+    """For each L that has snapshots, the shape and the chunks of one of them."""
+    if len(grid.snapshot_seeds()) and grid.spec.snapshots:
+        block = grid.spec.snapshots.block
+        states = [len(grid.setting.scheme.states)] * (block > 1)
+        for rows in grid.axes["L"].tolist():
+            cells = [math.ceil(side / block) for side in (rows, grid.spec.lattice.width or rows)]
+            side = _SIDE if block == 1 else _SIDE // 4
+            yield rows, cells + states, [min(n, side) for n in cells] + states
+
+
+def snapshot_axes(grid: Grid, rows: int) -> dict[str, NDArray[Any]]:
+    """The dimensions and labels of the snapshots of one lattice size."""
+    block = grid.spec.snapshots.block if grid.spec.snapshots else 1
+    axes = {name: labels for name, labels in grid.axes.items() if name != "L"}
+    axes |= {"seed": grid.snapshot_seeds(), "time": grid.setting.snapshot_times}
+    for name, side in (("y", rows), ("x", grid.spec.lattice.width or rows)):
+        starts = np.arange(0, side, block)
+        axes[name] = starts if block == 1 else (starts + np.minimum(starts + block, side) - 1) / 2
+    return axes | ({"state": np.array(grid.setting.scheme.states)} if block > 1 else {})
+
+
+def create_snapshots(root: zarr.Group, grid: Grid) -> None:
+    """Add a group for each lattice size, with nothing in it yet."""
+    states = grid.setting.scheme.states
+    block = grid.spec.snapshots.block if grid.spec.snapshots else 1
+    shares = Variable("share of the state in each cell", dtype="float32")
+    for rows, shape, chunks in pictures(grid):
+        axes = snapshot_axes(grid, rows)
+        outer = [len(labels) for labels in axes.values()][: -len(shape)]
+        variable = _sites(states) if block == 1 else shares
+        attributes: dict[str, Any] = {
+            "rows": rows,
+            "columns": grid.spec.lattice.width or rows,
+            "block": block,
+            "boundary": grid.spec.lattice.boundary,
+            "infected": " ".join(states[k] for k in grid.setting.scheme.infected),
+            **({"coordinates": " ".join(grid.cases)} if grid.cases else {}),
+        }
+        group = root.require_group("snapshots").create_group(f"L{rows}", attributes=attributes)
+        for name, labels in (axes | grid.cases).items():
+            add_coordinate(group, name, name if name in axes else "case", labels)
+        add_array(group, "snapshot", variable, [*axes], outer + shape, [1] * len(outer) + chunks)
+
+
+def keep_tile(root: zarr.Group, tile: Tile, states: tuple[str, ...]) -> None:
+    """Copy a starting lattice into a store, so that the store alone can run the study again."""
+    chunks = [min(side, _SIDE) for side in tile.shape]
+    facts: dict[str, Any] = {"sha256": tile.digest, "counts": list(tile.counts)}
+    group = root.create_group("initial", attributes=facts)
+    array = add_array(group, "sites", _sites(states), ["y", "x"], tile.shape, chunks)
+    for rows, band in tile.bands(multiple=chunks[0]):
+        array[rows] = band
+
+
+def kept_tile(root: zarr.Group, path: Path) -> Tile | None:
+    """A store's copy of its starting lattice."""
+    if "initial" not in root:
+        return None
+    facts: Any = root["initial"].attrs
+    sites: Any = root[TILE]
+    counts = tuple(facts["counts"])
+    return Tile(path, sites.shape, tuple(range(len(counts))), TILE, (), counts, facts["sha256"])

@@ -1,0 +1,119 @@
+"""An existing store: what it is, which study it holds, and how far that has come."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from episweep.errors import InputError, SweepError
+from episweep.spec.schema import Spec
+from episweep.store.durable import DurableStore
+from episweep.store.files import locate
+from episweep.store.group import Group, Unreadable
+from episweep.store.snapshots import kept_tile
+from episweep.store.work import FORMAT_VERSION, WorkFolder
+from episweep.study import Study
+from episweep.variables import PENDING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def root_attributes(path: Path) -> dict[str, Any] | None:
+    """A store's attributes; None where there is nothing yet. Anything else is refused."""
+    content = locate(path)
+    try:
+        if not content.exists() or (content.is_dir() and not any(content.iterdir())):
+            return None
+        attributes = json.loads((content / "zarr.json").read_bytes())["attributes"]
+        version = attributes["episweep_format_version"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        ours = os.access(content, os.R_OK) and any(content.glob("*/algorithm_version/zarr.json"))
+        if ours and not isinstance(error, PermissionError):
+            raise SweepError(
+                f"{path} is damaged: its zarr.json, which holds the spec, cannot be read. "
+                "Restore that file from a copy, or run the spec into a new store."
+            ) from None
+        raise InputError(
+            f"{path} is not an episweep store, and is left as it is. Name another path."
+        ) from None
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "episweep reads. Upgrade episweep."
+        )
+    return dict(attributes)
+
+
+def _required(path: Path) -> dict[str, Any]:
+    if (attributes := root_attributes(path)) is None:
+        raise InputError(f"there is no store at {path}; `episweep run SPEC -o STORE` makes one")
+    return attributes
+
+
+def open_tree(path: Path, dask: bool = True) -> "xr.DataTree":
+    """A store as xarray reads it, lazily."""
+    import xarray as xr
+
+    _required(path)
+    with guarded(path):
+        try:
+            chunks: dict[str, int] | None = {} if dask else None
+            return xr.open_datatree(locate(path), engine="zarr", consolidated=True, chunks=chunks)
+        except (ValueError, RuntimeError) as error:
+            raise Unreadable("a coordinate") from error
+
+
+@contextmanager
+def guarded(path: Path) -> Iterator[None]:
+    """Turn a damaged chunk, or a disk that fails, into a message."""
+    try:
+        yield
+    except Unreadable as error:
+        raise SweepError(
+            f"{path} is damaged in {error}. `episweep verify --repair` mends it."
+        ) from None
+    except OSError as error:
+        raise SweepError(
+            f"{path}: {error.strerror or error}. Finished runs are kept; put that right and run "
+            "the same command again."
+        ) from None
+
+
+class Store:
+    """Open for reading, or for writing by the holder of its lock."""
+
+    def __init__(self, path: Path, writable: bool = False) -> None:
+        self.attributes = _required(path)
+        self.path = locate(path)
+        self.work = WorkFolder(self.path, self.attributes["layout"])
+        self.files = DurableStore(self.work)
+        if writable:
+            self.work.prepare()
+        self.root = zarr.open_consolidated(
+            self.files if writable else self.path, mode="r+" if writable else "r"
+        )
+        texts = [json.loads(self.attributes["spec"]), *json.loads(self.attributes["earlier_specs"])]
+        specs = [Spec.model_validate(text) for text in texts]
+        self.study = Study(specs, kept_tile(self.root, self.path), path.stem)
+        members = dict(self.root.groups())
+        self.groups = {name: Group(members[name], grid) for name, grid in self.study.grids.items()}
+
+    def has_pending(self, engine: str) -> bool:
+        """Whether a run that some spec asked for is yet to end."""
+        group = self.groups[engine]
+        return bool((group.grid.asked(group.grid.specs) & (group.status() == PENDING)).any())
+
+    def status(self, engine: str) -> NDArray[np.int8]:
+        """(point, seed): with the runs in parts that wait to be merged."""
+        parts = list(self.work.unmerged(engine))  # First, or a merge could hide one.
+        status = self.groups[engine].status()
+        for runs, outcome in parts:
+            status.flat[runs] = outcome
+        return status

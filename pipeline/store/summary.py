@@ -1,0 +1,90 @@
+"""Statistics over the seeds, for a block of points, in bounded memory."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from episweep.kernels.arrays import Flags, Floats, Integers
+from episweep.store.group import Block, Group
+from episweep.store.layout import SLAB_BYTES
+from episweep.store.quasi_stationary import Pool
+from episweep.variables import DONE, PERCENTILES
+
+
+def stale_blocks(group: Group) -> list[Block]:
+    """The blocks of points whose statistics leave out finished runs."""
+    if not group.summaries:
+        return []
+    stale = group.get("seeds_done").ravel() != (group.status() == DONE).sum(axis=1)
+    return [b for b in group.point_blocks if stale[b.first : b.first + len(b)].any()]
+
+
+def refresh(group: Group, block: Block) -> None:
+    """Bring a block's statistics up to date. `seeds_done` goes last, to say that they are."""
+    summary = summarise(group, block)
+    for name in sorted(group.summaries, key=lambda name: name == "seeds_done"):
+        group.write(name, block, summary[name])
+
+
+def summarise(group: Group, block: Block) -> dict[str, NDArray[Any]]:
+    """Every statistic of a block of points, with the point as its first axis."""
+    grid = group.grid
+    points = grid.points(block.numbers())
+    setting, shape = grid.setting, (len(block), len(grid.seeds))
+    done = group.get("status", *block.slices).reshape(shape) == DONE
+    finished = done.sum(axis=1)
+    runs = np.where(finished > 0, finished, np.nan)
+    pool = Pool(points, done, grid.burn_in(points))
+    names = ("fraction", "fraction_std", "fraction_percentile", "survival")
+    summary = {name: group.blank(name, block) for name in names}
+
+    def read(name: str, when: slice) -> NDArray[Any]:
+        values = group.get(name, *block.slices, slice(None), when)
+        return values.reshape(*shape, *values.shape[len(block.shape) + 1 :])
+
+    array, samples = group.arrays["counts"], len(setting.times)
+    step = max(1, SLAB_BYTES // (done.size * array.shape[-1] * array.dtype.itemsize))
+    step = step // array.chunks[-2] * array.chunks[-2] or step
+    for first in range(0, samples, step):
+        when = slice(first, min(first + step, samples))
+        counts = read("counts", when)
+        restarts = read("restarts", when) if setting.restart else None
+        alive = np.full(counts.shape[:3], not setting.scheme.infected)
+        for state in setting.scheme.infected:
+            alive |= counts[..., state] > 0
+        alive &= done[:, :, None]
+        pool.add(when, counts, alive, restarts)
+        unbroken = alive if restarts is None else alive & (restarts == 0)
+        summary["survival"][:, when] = unbroken.sum(axis=1) / runs[:, None]
+        for state in range(counts.shape[3]):
+            mean, std, percentiles = _over_seeds(counts[..., state], done, runs)
+            summary["fraction"][:, when, state] = mean / points.size[:, None]
+            summary["fraction_std"][:, when, state] = std / points.size[:, None]
+            summary["fraction_percentile"][:, :, when, state] = (
+                percentiles / points.size[:, None, None]
+            )
+    return summary | pool.results() | {"seeds_done": finished}
+
+
+def _over_seeds(counts: Integers, done: Flags, runs: Floats) -> tuple[Floats, Floats, Floats]:
+    """Mean and deviation (point, time), and percentiles (point, percentile, time)."""
+    if counts.shape[1] == 1:
+        only = np.where(done, counts[:, 0], np.nan)
+        return only, only * np.nan, only[:, None]
+    # Seeds go last, where they sort quickly; those not done sort to the end.
+    ordered = np.ascontiguousarray(counts.transpose(0, 2, 1))
+    np.copyto(ordered, np.iinfo(ordered.dtype).max, where=~done[:, None])
+    ordered.sort(axis=2)
+    counted = (np.arange(done.shape[1]) < runs[:, None])[:, None]
+    values = np.where(counted, ordered, 0.0)
+    mean = values.sum(axis=2) / runs[:, None]
+    np.subtract(values, mean[:, :, None], out=values, where=counted)
+    freedom = np.where(runs > 1, runs - 1, np.nan)
+    std = np.sqrt(np.einsum("pts,pts->pt", values, values) / freedom[:, None])
+    rank = ((runs - 1)[:, None] * np.array(PERCENTILES) / 100)[:, None]
+    low, high = (
+        np.take_along_axis(ordered, np.nan_to_num(end(rank)).astype(int), axis=2)
+        for end in (np.floor, np.ceil)
+    )
+    return mean, std, (low + (high - low) * (rank % 1)).transpose(0, 2, 1)

@@ -1,0 +1,160 @@
+"""Finding missing, truncated and altered chunks, and giving their runs back to be done again."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from episweep.kernels.arrays import Flags, Integers
+from episweep.store.building import build
+from episweep.store.group import Block, Group, Unreadable
+from episweep.store.layout import Layout
+from episweep.store.rows import BOOKKEEPING, checksums
+from episweep.store.snapshots import TILE, albums, pictures, snapshot_axes
+from episweep.store.store import Store
+from episweep.store.summary import summarise
+from episweep.store.writer import Writer
+from episweep.variables import DONE, FAILED, PENDING
+
+
+@dataclass(frozen=True)
+class Damage:
+    """One fault. Without runs, it is in something that can be derived again."""
+
+    where: str
+    what: str
+    engine: str = ""
+    runs: Integers = field(default_factory=lambda: np.arange(0))
+    block: Block | None = None
+    """Of runs if there are any, else of points; None for labels and metadata."""
+
+
+def verify(store: Store) -> list[Damage]:
+    """Read everything, and compare it with its checksums and with what it is derived from."""
+    found = [*_labels(store), *_tile(store)]
+    for group in store.groups.values():
+        waiting = [runs for runs, _ in store.work.unmerged(group.name)]
+        in_parts = np.concatenate([np.arange(0), *waiting])
+        faults = [fault for block in group.blocks for fault in _runs(store, group, block, in_parts)]
+        found += faults + list(_summaries(group, faults, store.work.root.exists()))
+    return found
+
+
+def _runs(store: Store, group: Group, block: Block, in_parts: Integers) -> Iterator[Damage]:
+    rows, faults = {}, {}
+    for name in (*group.results, *BOOKKEEPING):
+        try:
+            rows[name] = group.read(name, block)
+        except Unreadable:
+            faults[name] = "is truncated or altered"
+            rows[name] = group.blank(name, block)
+    numbers, status = block.numbers(), rows["status"]
+    done = status == DONE
+    if not faults and not status.any() and (rows["checksum"] < 0).all():
+        return
+
+    def damage(name: str, what: str, bad: Flags) -> Damage:
+        key = ".".join(["c", *map(str, block.index)])
+        return Damage(f"{group.name}/{name}/{key}", what, group.name, numbers[bad], block)
+
+    for name in (*group.results, "algorithm_version", "checksum") if done.any() else ():
+        array = group.arrays[name]
+        inner = np.ndindex(array.cdata_shape[len(block.index) :])
+        keys = (array.metadata.encode_chunk_key((*block.index, *rest)) for rest in inner)
+        if not all((store.path / array.path / key).exists() for key in keys):
+            faults[name] = "is missing"
+    for name, what in faults.items():
+        yield damage(name, what, np.ones_like(done))
+    if faults:
+        return
+    lost = (status == PENDING) & (rows["checksum"] >= 0) & ~np.isin(numbers, in_parts)
+    if (wrong := lost | ~np.isin(status, (PENDING, DONE, FAILED))).any():
+        yield damage("status", "is missing or altered", wrong)
+    if (altered := done & (checksums(rows, group.results) != rows["checksum"])).any():
+        yield damage("{" + ",".join(group.results) + "}", "differs from its checksum", altered)
+    for k, album in albums(group.grid, numbers).items():
+        array = store.root[album.array]  # type: ignore[assignment]
+        for place, file in album.chunk_files(store.root) if done[k] else ():
+            try:
+                what = "" if (store.path / file).exists() else "is missing"
+                array.get_block_selection(place)
+            except (ValueError, RuntimeError, IndexError):
+                what = "is truncated or altered"
+            if what:
+                yield Damage(file, what, group.name, numbers[k : k + 1], block)
+
+
+def _summaries(group: Group, faults: list[Damage], cut_short: bool) -> Iterator[Damage]:
+    hurt = np.concatenate([np.arange(0), *(fault.runs for fault in faults)])
+    for block in group.point_blocks:
+        if np.isin(hurt // len(group.grid.seeds), block.numbers()).any():
+            continue  # These are made anew with the runs.
+        expected = summarise(group, block)
+        for name in sorted(group.summaries, key=lambda name: name != "seeds_done"):
+            try:
+                held = group.read(name, block)
+                if np.allclose(held, expected[name], rtol=1e-9, atol=1e-14, equal_nan=True):
+                    continue
+                if name == "seeds_done" and cut_short:
+                    break  # Only behind, as after a kill: the next run catches up.
+            except Unreadable:
+                pass
+            where = f"{group.name}/{name}/{'.'.join(['c', *map(str, block.index)])}"
+            yield Damage(where, "is missing, truncated or altered", group.name, block=block)
+
+
+def _labels(store: Store) -> Iterator[Damage]:
+    listed: Any = json.loads((store.path / "zarr.json").read_bytes())["consolidated_metadata"]
+    for node, expected in listed["metadata"].items():
+        try:
+            own = json.loads((store.path / node / "zarr.json").read_bytes())
+            if any(own.get(key) != expected.get(key) for key in ("shape", "attributes", "codecs")):
+                yield Damage(f"{node}/zarr.json", "is altered")
+        except (OSError, ValueError):
+            yield Damage(f"{node}/zarr.json", "is missing or truncated")
+    for name, group in store.groups.items():
+        coordinates = Layout(store.study.engines[name], group.grid).coordinates()
+        expected = {f"{name}/{k}": labels for k, (_, labels) in coordinates.items()}
+        for rows, _, _ in pictures(group.grid):
+            axes = snapshot_axes(group.grid, rows) | group.grid.cases
+            expected |= {f"snapshots/L{rows}/{k}": labels for k, labels in axes.items()}
+        for node, labels in expected.items():
+            try:
+                sound = store.root[node][...].tolist() == labels.tolist()  # type: ignore[index, union-attr]
+            except (ValueError, RuntimeError, IndexError):
+                sound = False
+            if not sound:
+                yield Damage(f"{node}/c.0", "is missing, truncated or altered")
+
+
+def _tile(store: Store) -> Iterator[Damage]:
+    if tile := store.study.tile:
+        try:
+            sound = tile.surveyed(len(tile.codes)).digest == tile.digest
+        except (ValueError, RuntimeError, IndexError):
+            sound = False
+        if not sound:
+            yield Damage(TILE, "is altered, and cannot be made again; restore it from a copy")
+
+
+def repair(store: Store, found: list[Damage]) -> None:
+    """Mark the runs in damaged chunks as pending, and derive the rest again."""
+    for damage in found:
+        if damage.block is not None:
+            group = store.groups[damage.engine]
+            if len(damage.runs) == len(damage.block):  # First, in case this is cut short.
+                group.write("status", damage.block, group.blank("status", damage.block))
+            group.put([{"runs": damage.runs}])
+    for damage in found:
+        if damage.block is not None and (group := store.groups[damage.engine]).summaries:
+            points = (
+                damage.runs // len(group.grid.seeds) if len(damage.runs) else damage.block.first
+            )
+            for block in group.point_blocks:
+                if np.isin(points, block.numbers()).any():
+                    group.write("seeds_done", block, np.full(len(block), -1))
+    Writer(store).close()
+    if any(damage.block is None for damage in found) and all(d.where != TILE for d in found):
+        build(store.path, store.study, store, afresh=True)

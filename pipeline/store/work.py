@@ -1,0 +1,132 @@
+"""The hidden folder in a store through which tasks and the writer talk.
+
+It holds parts (finished runs, not yet merged), checkpoints, a marker for each task under way, and
+requests to stop. It is gone when there is nothing left to resume.
+"""
+
+import shutil
+import time
+import uuid
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from episweep.engines.base import Arrays
+from episweep.errors import SweepError
+from episweep.store.files import link, replacing
+
+FORMAT_VERSION = 1
+"""Of stores, parts and checkpoints together."""
+
+_UNREADABLE = (zipfile.BadZipFile, ValueError, EOFError, KeyError, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class WorkFolder:
+    """`layout` names the store's axes, so a task that outlives an extension can write nothing."""
+
+    store: Path
+    layout: str
+
+    @property
+    def root(self) -> Path:
+        return self.store / ".work"
+
+    @property
+    def parts(self) -> Path:
+        return self.root / f"parts-{self.layout}"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.root / "checkpoints"
+
+    @property
+    def scratch(self) -> Path:
+        """What means nothing once the sweep has ended: drafts, markers, requests to stop."""
+        return self.root / "scratch"
+
+    def prepare(self) -> None:
+        """Make the folders, and clear what an earlier sweep left in passing."""
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        for folder in (self.parts, self.checkpoints, self.scratch):
+            folder.mkdir(parents=True, exist_ok=True)
+
+    def clear(self, checkpoints: bool) -> None:
+        """Remove what is no longer needed."""
+        for folder in (self.scratch, self.checkpoints)[: 1 + checkpoints]:
+            shutil.rmtree(folder, ignore_errors=True)
+        for folder in (self.parts, self.checkpoints, self.root):
+            with suppress(OSError):
+                folder.rmdir()
+
+    def hand_over(self, other: "WorkFolder") -> None:
+        """Give the checkpoints to a new version of the store."""
+        if self.checkpoints.exists():
+            shutil.copytree(self.checkpoints, other.checkpoints, copy_function=link)
+
+    def write_part(self, engine: str, arrays: Arrays) -> None:
+        """Keep finished runs: `runs` numbers them, and the rest are the store's variables."""
+        self._save(self.parts / f"{engine}.{uuid.uuid4().hex}.npz", arrays)
+
+    def part_files(self, engine: str) -> list[Path]:
+        """An engine's parts that wait to be merged."""
+        return sorted(self.parts.glob(f"{engine}.*.npz"))
+
+    def unmerged(self, engine: str) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+        """The runs in each waiting part, and their status."""
+        for path in self.part_files(engine):
+            if part := load(path, ("runs", "status")):
+                yield part["runs"], part["status"]
+
+    def write_checkpoint(self, name: str, version: int, state: Arrays) -> None:
+        """Keep the state of a run, named after its random stream."""
+        stamp = {"_versions": np.array([FORMAT_VERSION, version])}
+        self._save(self.checkpoints / f"{name}.npz", {**state, **stamp})
+
+    def read_checkpoint(self, name: str, version: int) -> Arrays | None:
+        """A run's state; None if it is missing or damaged, so that the run starts afresh."""
+        if (state := load(self.checkpoints / f"{name}.npz")) is None:
+            return None
+        if (state.pop("_versions") > [FORMAT_VERSION, version]).any():
+            raise SweepError(f"{self.store} has a checkpoint from a newer episweep; upgrade")
+        return state
+
+    def marker(self, task: str) -> Path:
+        """The file that says that a task has begun, and how far it is."""
+        return self.scratch / f"{task}.running"
+
+    def progress(self) -> dict[str, tuple[int, float]]:
+        """For each task in a long run, that run's place in it and the share that is done."""
+        found = {}
+        for path in self.scratch.glob("*.running"):
+            with suppress(OSError, ValueError):
+                run, share = path.read_text().split()
+                found[path.stem] = int(run), float(share)
+        return found
+
+    def is_saving(self) -> bool:
+        """Whether a file, such as a large checkpoint, is being written just now."""
+        for draft in self.scratch.glob("*.draft"):
+            with suppress(OSError):
+                if time.time() - draft.stat().st_mtime < 20:
+                    return True
+        return False
+
+    def _save(self, path: Path, arrays: Arrays) -> None:
+        with replacing(path, self.scratch) as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
+
+def load(path: Path, names: tuple[str, ...] = ()) -> dict[str, NDArray[Any]] | None:
+    """The arrays in a part or a checkpoint; None if it is gone or fails its CRC."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return {name: arrays[name] for name in names or arrays.files}
+    except (FileNotFoundError, *_UNREADABLE):
+        return None

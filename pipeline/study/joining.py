@@ -1,0 +1,107 @@
+"""Adding a spec to the study that a store already holds."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from episweep.errors import InputError
+from episweep.grid.axes import Grid
+from episweep.spec.names import model_of
+from episweep.spec.schema import Spec
+from episweep.study.study import Study
+
+
+def join(held: Study, new: Study, store: str) -> Study:
+    """The study that holds both. Refuses a spec under which the held results would differ."""
+    if differences := list(_differences(held, new)):
+        raise InputError(
+            f"{store} holds results that this spec would change:\n"
+            + "".join(f"  {line}\n" for line in differences)
+            + "Nothing was changed. Write to another store with -o, or put the values back."
+        )
+    specs = list(held.specs)
+    for spec in reversed(new.specs):
+        both = Study([spec, *specs], held.tile, held.name)
+        if not _covers(both, specs, spec):
+            specs = [spec, *(old for old in specs if not _covers(both, [spec], old))]
+    # What is derived from the runs follows the newest spec, but no histogram is dropped.
+    wanted = new.spec.quasi_stationary
+    histograms = tuple(dict.fromkeys(held.spec.quasi_stationary.histograms + wanted.histograms))
+    if set(histograms) == set(wanted.histograms) != set(held.spec.quasi_stationary.histograms):
+        histograms = wanted.histograms
+    update = {
+        "description": new.spec.description or held.spec.description,
+        "figures": new.spec.figures,
+        "quasi_stationary": wanted.model_copy(update={"histograms": histograms}),
+    }
+    return Study([spec.model_copy(update=update) for spec in specs], held.tile, held.name)
+
+
+def _covers(both: Study, specs: list[Spec], other: Spec) -> bool:
+    """Whether some specs ask for every run, axis and snapshot that another does."""
+    for name in other.engines:
+        grid = both.grids[name]
+        if (grid.asked([other]) & ~grid.asked(specs)).any():
+            return False
+        theirs = Grid(grid.traits, [spec for spec in specs if name in spec.engines], both.tile)
+        own = Grid(grid.traits, [other], both.tile)
+        if own.axes.keys() - theirs.axes.keys():
+            return False
+        if not np.isin(own.snapshot_seeds(), theirs.snapshot_seeds()).all():
+            return False
+    return True
+
+
+def _differences(held: Study, new: Study) -> Iterator[str]:
+    old_terms, new_terms = shared_terms(held), shared_terms(new)
+    if np.array_equal(held.spec.time.samples(), new.spec.time.samples()):
+        new_terms["time"] = old_terms["time"]
+    for name in held.grids.keys() & new.grids.keys():
+        old_terms |= _engine_terms(held.grids[name])
+        new_terms |= _engine_terms(new.grids[name])
+    yield from _compare("", old_terms, new_terms)
+
+
+def shared_terms(study: Study) -> dict[str, Any]:
+    """What all the specs of one store agree on."""
+    spec = study.spec
+    data = spec.resolved()
+    terms = {key: data.get(key) for key in ("model", "initial", "time", "entropy", "schedule")}
+    if study.tile:
+        terms["initial"] = {"snapshot": {"sha256": study.tile.digest}}
+    terms["quasi_stationary.method"] = spec.quasi_stationary.method
+    terms["the parameters of cases"] = sorted(spec.cases[0]) if spec.cases else None
+    if spec.schedule:
+        # Left out, d1 follows a scheduled d. Given the same value, it does not.
+        defaults = model_of(spec).defaults
+        followers = (name for name in spec.given() if name in defaults and defaults[name].names)
+        terms["the rates that no longer follow their default"] = sorted(followers)
+    return terms
+
+
+def _engine_terms(grid: Grid) -> dict[str, Any]:
+    spec, traits = grid.spec, grid.traits
+    terms: dict[str, Any] = {"population.contacts": spec.population.contacts}
+    terms[f"the size dimension of {traits.name}"] = grid.size_axis
+    if grid.size_axis == "L" or spec.initial.placed:
+        terms["lattice.width"] = spec.lattice.width
+    if traits.lattice and traits.discrete:
+        terms["lattice.boundary"] = spec.lattice.boundary
+        if traits.stochastic:
+            terms["lattice.method"] = spec.lattice.method
+            terms["snapshots"] = spec.resolved().get("snapshots")
+    return terms
+
+
+def _compare(key: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _compare(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
+    elif old != new:
+        was, now = (
+            "not given" if x is None else json.dumps(x, ensure_ascii=False)[:200]
+            for x in (old, new)
+        )
+        yield f"{key}: {was} in the store, {now} in the spec"

@@ -1,0 +1,133 @@
+"""One engine's runs that are still to do, dealt out in batches, the longest first."""
+
+import math
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from episweep.engines.base import Engine
+from episweep.grid.axes import Grid
+from episweep.kernels.arrays import Flags, Floats, Integers
+from episweep.store.layout import Layout
+from episweep.sweep.task import TRIAL
+
+_TASK_BYTES = 16_000_000
+
+
+class Backlog:
+    """`wanted` is (point, seed). Costs are the engine's guesses, which `pace` corrects."""
+
+    def __init__(self, engine: Engine, grid: Grid, wanted: Flags) -> None:
+        self.engine, self.grid, self.layout = engine, grid, Layout(engine, grid)
+        self.unfinished, self._waiting = wanted.copy(), wanted.ravel().copy()
+        self.cost, self.memory = np.zeros((2, len(wanted)))
+        for slab in grid.slabs(np.flatnonzero(wanted.any(axis=1))):
+            points = grid.points(slab)
+            self.cost[slab] = engine.cost(points) + self.layout.storing_seconds
+            self.memory[slab] = engine.memory(points)
+        self.total = self.waiting = int(wanted.sum())
+        self.total_cost = float(self.cost @ wanted.sum(axis=1))
+        self.done = self.failed = 0
+        self.ended_cost = 0.0
+        self.given_up = False
+        self._seconds = self._timed_cost = 0.0
+        self._reasons: set[str] = set()
+        self._probes: Integers | None = None
+        self._ahead: deque[Integers] = deque()
+        self._apart: deque[Integers] = deque()
+        self._blocks = self._ordered_blocks()
+
+    @property
+    def pace(self) -> float:
+        """Seconds for a unit of cost."""
+        return (self._seconds + 0.05) / (self._timed_cost + 0.05)
+
+    def cost_of(self, runs: Integers) -> Floats:
+        """(run,)."""
+        return self.cost[runs // len(self.grid.seeds)]
+
+    def memory_of(self, runs: Integers) -> float:
+        """The bytes that a task of these runs needs, with their outputs and copies of them."""
+        largest = self.memory[runs // len(self.grid.seeds)].max()
+        return float(largest + 6 * len(runs) * self.layout.run_bytes)
+
+    def _ordered_blocks(self) -> Iterator[Integers]:
+        """Block by block, so that a merge touches few chunks."""
+        seeds, size = len(self.grid.seeds), math.prod(self.layout.block)
+        firsts = range(0, self.grid.runs, size)
+        longest = [self.cost[k // seeds : (k + size - 1) // seeds + 1].max() for k in firsts]
+        for block in np.argsort(np.negative(longest), kind="stable").tolist():
+            runs = firsts[block] + np.flatnonzero(self._waiting[firsts[block] :][:size])
+            yield runs[np.argsort(-self.cost_of(runs), kind="stable")]
+
+    def peek(self, seconds: float, workers: int) -> Integers:
+        """The next batch, of about so many seconds. Empty if nothing waits."""
+        if self._apart or not self.waiting:
+            return self._apart[0] if self._apart else np.zeros(0, dtype=np.int64)
+        most = max(1, _TASK_BYTES // self.layout.run_bytes)
+        least = min(self.engine.lanes, math.ceil(self.waiting / workers))
+        runs = np.zeros(0, dtype=np.int64)
+        while len(runs) < most and (len(runs) < least or self._time(runs) < seconds):
+            more = self._ahead.popleft() if self._ahead else next(self._blocks, None)
+            if more is None:
+                break
+            runs = np.concatenate([runs, more[self._waiting[more]]])
+        self._ahead.appendleft(runs)
+        fitting = int(np.searchsorted(np.cumsum(self.cost_of(runs[:most])), seconds / self.pace))
+        return runs[: min(max(fitting, least), most)]
+
+    def _time(self, runs: Integers) -> float:
+        return float(self.cost_of(runs).sum()) * self.pace
+
+    def take(self, runs: Integers) -> None:
+        """Note that the batch just peeked at is on its way."""
+        if self._apart and runs is self._apart[0]:
+            self._apart.popleft()
+        self._waiting[runs] = False
+        self.waiting -= len(runs)
+
+    def hand_back(self, runs: Integers, pieces: int = 0) -> None:
+        """Let runs wait again; in so many batches of their own, if they are suspects."""
+        if not len(runs) or self.given_up:
+            return
+        self.waiting += len(runs)
+        if pieces:
+            self._apart += np.array_split(runs, min(pieces, len(runs)))
+        else:
+            self._waiting[runs] = True
+            self._ahead.appendleft(runs)
+
+    def settle(self, runs: Integers, failures: Sequence[str], seconds: float | None) -> None:
+        """Note runs that have ended, and how long they took."""
+        cost = float(self.cost_of(runs).sum())
+        self.unfinished.flat[runs] = False
+        self.ended_cost += cost
+        self.done += len(runs) - len(failures)
+        self.failed += len(failures)
+        if seconds is not None and len(runs):
+            self._seconds = 0.8 * self._seconds + seconds
+            self._timed_cost = 0.8 * self._timed_cost + cost
+        if failures and not self.done:
+            self._reasons |= {gist(reason) for reason in failures}
+            self._doubt()
+
+    def _doubt(self) -> None:
+        """Give up if all runs fail alike, even some from all over the grid."""
+        if len(self._reasons) > 1 or self.failed < TRIAL:
+            return
+        if self._probes is None:
+            waiting = np.flatnonzero(self._waiting)
+            spread = np.linspace(0, len(waiting) - 1, min(2 * TRIAL, len(waiting)), dtype=int)
+            self._probes = probes = waiting[spread]
+            self.take(probes)
+            self.hand_back(probes, pieces=len(probes))
+        elif not self.unfinished.flat[self._probes].any() and self.waiting:
+            self.given_up, self.waiting = True, 0
+            self._apart.clear()
+
+
+def gist(reason: str) -> str:
+    """A reason for failure without its numbers."""
+    return re.sub(r"[0-9][-+0-9.,e]*", "#", reason)

@@ -1,0 +1,260 @@
+"""The loop that feeds the workers and has their results merged."""
+
+import math
+import queue
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass
+
+from distributed import Future, KilledWorker
+
+from episweep.errors import SweepError
+from episweep.kernels.arrays import Integers
+from episweep.store.rows import failed_rows
+from episweep.store.snapshots import albums
+from episweep.store.writer import Writer
+from episweep.sweep.backlog import Backlog
+from episweep.sweep.pool import Booking, Pool
+from episweep.sweep.progress import Display
+from episweep.sweep.task import Receipt, Task, checkpoint_name
+from episweep.variables import PENDING
+from episweep.version import __version__
+
+_STRIKES = 3
+_LONG = 5.0
+_DEATH = f"its worker died {_STRIKES} times, most likely for lack of memory"
+
+
+def task_seconds(left: float, slots: int) -> float:
+    """About a second; longer where many workers would flood the writer, shorter near the end."""
+    return min(max(1, slots / 20), max(left / (3 * slots), 0.1))
+
+
+@dataclass(frozen=True)
+class _Flight:
+    task: Task
+    backlog: Backlog
+    booking: Booking
+    future: Future  # type: ignore[type-arg]
+
+
+class _Chore:
+    """Something to do now and then, in no more than a small share of the time."""
+
+    def __init__(self, action: Callable[[], None], every: float, first: float) -> None:
+        self.action, self.every, self.due = action, every, time.monotonic() + first
+
+    def __call__(self) -> None:
+        if (now := time.monotonic()) >= self.due:
+            self.action()
+            self.due = now + max(self.every, 10 * (time.monotonic() - now))
+
+
+class Driver:
+    """Works off some backlogs."""
+
+    def __init__(
+        self,
+        writer: Writer,
+        backlogs: Mapping[str, Backlog],
+        pool: Pool,
+        display: Display,
+        checkpoint_every: float,
+    ) -> None:
+        self.writer, self.backlogs, self.pool, self.display = writer, backlogs, pool, display
+        self.store, self.work = writer.store, writer.store.work
+        self.checkpoint_every = checkpoint_every
+        self.stop_file = self.work.scratch / f"{uuid.uuid4().hex}.stop"
+        self.flights: dict[str, _Flight] = {}
+        self.landed: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.begun: set[str] = set()
+        self.strikes: Counter[tuple[str, int]] = Counter()
+        self.saved: dict[tuple[str, int], int] = {}
+        self.origin: tuple[float, dict[str, float]] | None = None
+
+    def run(self, interrupted: Callable[[], bool]) -> None:
+        """Until all is done, or it is interrupted. Tasks under way then save what they have."""
+        chores = [_Chore(self.tend, 1, 0), _Chore(self.show, 0.5, 0)]
+        writing = [_Chore(self.merge, 2, 0), _Chore(self.writer.summarise, 30, 15)]
+        try:
+            while self.flights or any(backlog.waiting for backlog in self.backlogs.values()):
+                for chore in chores:
+                    chore()
+                if interrupted():
+                    return
+                self.submit()
+                if self.receive(0.2):
+                    self.submit()
+                    chores[2:] = writing  # From the first result on.
+        finally:
+            self.recall()
+
+    def seconds_left(self) -> float:
+        return sum((b.total_cost - b.ended_cost) * b.pace for b in self.backlogs.values())
+
+    def submit(self) -> None:
+        slots = self.pool.slots()
+        seconds = task_seconds(self.seconds_left(), max(slots, 1))
+        while len(self.flights) < 2 * slots:
+            offers = [(b, b.peek(seconds, slots)) for b in self.backlogs.values() if b.waiting]
+            # Each engine starts early, so that they compile side by side.
+            offers.sort(
+                key=lambda o: (
+                    o[0].grid.traits.name in self.begun,
+                    -o[0].cost_of(o[1])[0] * o[0].pace,
+                )
+            )
+            if not offers:
+                return
+            backlog, runs = offers[0]
+            # A long task waits here for whichever worker is free first, not in the queue of one.
+            if (
+                len(self.flights) >= slots
+                and backlog.cost_of(runs).sum() * backlog.pace > _LONG * seconds
+            ):
+                return
+            booked = [flight.booking for flight in self.flights.values()]
+            if (booking := self.pool.book(backlog.memory_of(runs), booked)) is None:
+                return
+            self.launch(backlog, runs, booking, seconds)
+
+    def launch(self, backlog: Backlog, runs: Integers, booking: Booking, seconds: float) -> None:
+        grid = backlog.grid
+        backlog.take(runs)
+        self.begun.add(grid.traits.name)
+        task = Task(
+            name=uuid.uuid4().hex,
+            version=__version__,
+            work=self.work,
+            stop=self.stop_file,
+            runs=runs,
+            batch=grid.batch(runs),
+            dtypes={name: variable.dtype for name, variable in backlog.layout.results.items()},
+            albums=albums(grid, runs),
+            tile=self.store.study.tile,
+            patience=2 * max(seconds, 0.5),
+            checkpoint_every=self.checkpoint_every,
+            on_trial=not backlog.done,
+            others=[b.grid.setting for b in self.backlogs.values() if not b.done],
+        )
+        key = f"{grid.traits.name}-{task.name}"
+        future = self.pool.client.submit(task, key=key, workers=booking.worker, pure=False)
+        self.flights[task.name] = _Flight(task, backlog, booking, future)
+        future.add_done_callback(lambda _: self.landed.put(task.name))
+
+    def receive(self, timeout: float) -> bool:
+        """Take in the tasks that have ended, if any does in time."""
+        try:
+            name = self.landed.get(timeout=timeout)
+        except queue.Empty:
+            return False
+        if flight := self.flights.pop(name, None):
+            receipt = self.receipt_of(flight)
+            if receipt.repeated:
+                self.bereaved(flight)
+            else:
+                runs = flight.task.runs
+                flight.backlog.hand_back(runs[receipt.ended :])
+                flight.backlog.settle(runs[: receipt.ended], receipt.failures, receipt.seconds)
+            self.work.marker(name).unlink(missing_ok=True)
+            flight.future.release()
+        self.receive(0)
+        return True
+
+    def receipt_of(self, flight: _Flight) -> Receipt:
+        try:
+            receipt: Receipt = flight.future.result(timeout=30)
+        except (KilledWorker, CancelledError, TimeoutError):
+            if self.pool.client.status != "running":
+                raise SweepError("the Dask scheduler has gone; run again to go on") from None
+            return Receipt(repeated=True)
+        except SweepError as error:
+            raise SweepError(f"{error}. {self.pool.advice}") from None
+        except OSError:
+            raise
+        except Exception as error:
+            cause = f"a worker could not run a task: {type(error).__name__}: {error}"
+            raise SweepError(f"{cause}. {self.pool.advice}") from error
+        return receipt
+
+    def bereaved(self, flight: _Flight) -> None:
+        """A worker died on a task. Keep what it finished, and try the rest in smaller pieces."""
+        task, backlog = flight.task, flight.backlog
+        engine = backlog.grid.traits.name
+        self.writer.merge()
+        ended = self.store.groups[engine].status().flat[task.runs] != PENDING
+        failures = self.store.groups[engine].get("failure").flat[task.runs[ended]]
+        backlog.settle(task.runs[ended], [reason for reason in failures if reason], None)
+        left, marker = task.runs[~ended], self.work.marker(task.name)
+        if len(left) == len(task.runs) == 1 and marker.exists():
+            run = (engine, int(left[0]))
+            checkpoint = self.work.checkpoints / f"{checkpoint_name(task.batch, 0)}.npz"
+            saved = checkpoint.stat().st_mtime_ns if checkpoint.exists() else 0
+            # A run that got further is not to blame: jobs end at their walltime.
+            self.strikes[run] = 0 if saved != self.saved.get(run, 0) else self.strikes[run] + 1
+            self.saved[run] = saved
+            if self.strikes[run] >= _STRIKES:
+                self.writer.put(engine, [{"runs": left, **failed_rows(backlog.engine, [_DEATH])}])
+                backlog.settle(left, [_DEATH], None)
+                return
+        backlog.hand_back(left, pieces=8)
+
+    def tend(self) -> None:
+        waiting = sum(backlog.waiting for backlog in self.backlogs.values())
+        self.pool.tend(
+            min(
+                len(self.flights) + waiting,
+                math.ceil(self.seconds_left() / 10) + len(self.flights) // 2,
+            )
+        )
+        for flight in self.flights.values():
+            if flight.booking.worker and not self.pool.has(flight.booking.worker):
+                flight.future.cancel()
+
+    def merge(self) -> None:
+        self.writer.merge()
+        unfinished = {name: backlog.unfinished for name, backlog in self.backlogs.items()}
+        for _ in self.writer.summarising(unfinished):
+            self.receive(0)
+            self.submit()
+
+    def show(self) -> None:
+        backlogs = self.backlogs
+        reached = {name: backlog.ended_cost for name, backlog in backlogs.items()}
+        for name, (run, share) in self.work.progress().items():
+            if flight := self.flights.get(name):
+                costs = flight.backlog.cost_of(flight.task.runs[: run + 1])
+                reached[flight.backlog.grid.traits.name] += costs[:-1].sum() + share * costs[-1]
+
+        def work(costs: Mapping[str, float]) -> float:
+            return sum(costs[name] * backlog.pace for name, backlog in backlogs.items())
+
+        whole = work({name: backlog.total_cost for name, backlog in backlogs.items()})
+        left = None
+        if self.origin is None and work(reached) > 0:
+            self.origin = time.monotonic(), reached
+        elif self.origin and (gain := work(reached) - work(self.origin[1])) > 0:
+            left = (time.monotonic() - self.origin[0]) * (whole - work(reached)) / gain
+        failed = sum(backlog.failed for backlog in backlogs.values())
+        ended = failed + sum(backlog.done for backlog in backlogs.values())
+        total = sum(backlog.total for backlog in backlogs.values())
+        self.display.update(work(reached) / whole, ended, total, failed, left)
+
+    def recall(self) -> None:
+        """Ask the tasks under way to stop. Wait a moment, and for as long as one is saving."""
+        if not self.flights:
+            return
+        with suppress(OSError):
+            self.stop_file.touch()
+        asked = time.monotonic()
+        while self.flights and time.monotonic() - asked < 2:
+            with suppress(SweepError, OSError):
+                self.receive(0.1)
+            if self.work.is_saving():
+                asked = time.monotonic()
+        with suppress(Exception):
+            self.pool.client.cancel([flight.future for flight in self.flights.values()])

@@ -1,0 +1,223 @@
+"""Where tasks run: workers on this machine, or a Dask cluster that someone else keeps."""
+
+import asyncio
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from multiprocessing import resource_tracker
+from typing import Any
+
+import dask.config
+import psutil
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, WorkerPlugin
+from distributed.system import MEMORY_LIMIT
+
+from episweep.errors import InputError, SweepError
+from episweep.sweep.task import LEAVING
+
+WORKER_BYTES = 400e6
+"""What a worker needs with no run in it."""
+
+
+@dataclass(frozen=True)
+class Booking:
+    """Memory set aside for a task; on one worker, if that is named."""
+
+    memory: float
+    worker: str | None = None
+
+
+class Pool:
+    """The workers of a client. Subclasses start their own."""
+
+    checkpoint_every = 60.0
+    """Seconds, unless the user says otherwise."""
+    connect_within = 120.0
+    """Seconds that the pool may be without any worker."""
+    advice = "Every worker needs the same episweep, and the store at the same path."
+    """What to add to a message about a worker's trouble."""
+
+    def __init__(self, client: Client | None = None) -> None:
+        self._client = client
+        self._workers: dict[str, dict[str, Any]] = {}
+        self._staffed = time.monotonic()
+        self.cleanup = ExitStack()
+
+    @classmethod
+    def at(cls, address: str) -> "Pool":
+        """The workers of a running scheduler."""
+        try:
+            client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
+        pool = cls(client)
+        pool.cleanup.callback(client.close)
+        return pool
+
+    @property
+    def client(self) -> Client:
+        assert self._client is not None
+        return self._client
+
+    def room(self) -> float:
+        """The bytes that the largest task may need. Asked before `start`."""
+        self._look()
+        return max(map(_room, self._workers.values()), default=float("inf"))
+
+    def start(self, tasks: int, memory: float) -> None:
+        """Get ready for about so many tasks, the smallest of which needs so many bytes."""
+
+    def tend(self, tasks: int) -> None:
+        """Called about once a second, with the number of tasks that could keep workers busy."""
+        self._look()
+        if self._workers:
+            self._staffed = time.monotonic()
+        elif time.monotonic() - self._staffed > self.connect_within:
+            raise SweepError(
+                f"no worker has connected for {self.connect_within:g} s. {self.advice}"
+            )
+
+    def _look(self) -> None:
+        self._workers = self.client.scheduler_info(n_workers=-1).get("workers", {})
+
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+        return sum(worker["nthreads"] for worker in self._workers.values())
+
+    def has(self, worker: str) -> bool:
+        """Whether a worker is still there."""
+        return worker in self._workers
+
+    def book(self, memory: float, booked: Sequence[Booking]) -> Booking | None:
+        """Find memory for a task beside those under way. None if it has to wait."""
+        workers = self._workers
+        if all(memory <= _room(worker) / worker["nthreads"] for worker in workers.values()):
+            return Booking(memory)
+        if memory > max(map(_room, workers.values())):
+            raise SweepError(f"a run needs {memory / 1e9:.3g} GB, more than any worker has")
+        for address, worker in workers.items():
+            if memory + sum(b.memory for b in booked if b.worker == address) <= _room(worker):
+                return Booking(memory, address)
+        return None
+
+    def close(self) -> None:
+        """End whatever this pool started."""
+        self.cleanup.close()
+
+
+def _room(worker: dict[str, Any]) -> float:
+    # Dask ends a worker at 95 % of its limit.
+    return 0.9 * float(worker["memory_limit"] or "inf") - WORKER_BYTES
+
+
+class LocalPool(Pool):
+    """One process for each core, on loopback. They share the machine's memory as runs need it."""
+
+    advice = "Is the machine short of memory?"
+
+    def __init__(self, workers: int | None = None) -> None:
+        super().__init__()
+        self._count = workers or CPU_COUNT
+        self._memory = 0.95 * min(psutil.virtual_memory().available, MEMORY_LIMIT)
+
+    def room(self) -> float:
+        return float(self._memory - WORKER_BYTES)
+
+    def start(self, tasks: int, memory: float) -> None:
+        self._count = max(1, min(self._count, tasks, int(self._memory / (memory + WORKER_BYTES))))
+        quiet = {
+            "distributed.worker.profile.enabled": False,
+            "distributed.admin.tick.interval": "1s",
+        }
+        self.cleanup.enter_context(dask.config.set(quiet))
+        self.cleanup.enter_context(_main_hidden())
+        with _interrupts_blocked():
+            cluster = LocalCluster(
+                n_workers=0,
+                threads_per_worker=1,
+                processes=True,
+                memory_limit=0,
+                host="127.0.0.1",
+                # Without an address, the scheduler's web server listens on every interface.
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False, "http_prefix": "/"},
+                silence_logs=logging.CRITICAL,
+                plugins=[Farewell()],
+            )
+            self.cleanup.callback(_close, cluster)
+            self._client = self.cleanup.enter_context(Client(cluster, set_as_default=False))
+            cluster.scale(self._count)
+
+    def slots(self) -> int:
+        return self._count
+
+    def book(self, memory: float, booked: Sequence[Booking]) -> Booking | None:
+        free = self._memory - self._count * WORKER_BYTES - sum(b.memory for b in booked)
+        return Booking(memory) if memory <= free or not booked else None
+
+
+class Farewell(WorkerPlugin):
+    """On SIGTERM, a worker lets its runs save checkpoints before it ends."""
+
+    name = "episweep-farewell"
+
+    def setup(self, worker: Any) -> None:
+        async def leave() -> None:
+            while worker.active_threads:
+                await asyncio.sleep(0.05)
+            os._exit(128 + signal.SIGTERM)
+
+        def on_term(*_: object) -> None:
+            LEAVING.set()
+            worker.loop.add_callback(leave)
+
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            signal.signal(signal.SIGTERM, on_term)
+
+
+def _close(cluster: LocalCluster) -> None:
+    """All results are on disk, so a worker that is still busy, compiling say, is not waited for."""
+
+    async def dismiss() -> None:
+        await cluster._correct_state()
+        await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in cluster.workers.values()))
+
+    with suppress(Exception):
+        cluster.sync(dismiss)
+    cluster.close()
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """Keep new workers from importing the user's script, which need not guard its main part."""
+    main = vars(sys.modules["__main__"])
+    kept: dict[str, Any] = {
+        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
+    }
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(kept)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Ctrl-C reaches every process of a terminal. Those started in here leave it to the driver."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it lifts the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,39 @@
+"""Compiling each engine once, however many workers share a cold cache."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import filelock
+
+from episweep.engines import available
+from episweep.grid.points import Setting
+from episweep.kernels.jit import cache_folder
+
+_loaded: set[str] = set()
+
+
+def warm(setting: Setting, others: Sequence[Setting] = ()) -> None:
+    """Get an engine ready. While another process compiles it, compile one of the `others`."""
+    if (name := _variant(setting)) not in _loaded:
+        if not _compile(setting, wait=0):
+            for other in others:
+                _compile(other, wait=0)
+            _compile(setting, wait=300)
+        available()[setting.engine].warm(setting)
+        _loaded.add(name)
+
+
+def _variant(setting: Setting) -> str:
+    return f"{setting.engine}-{setting.method}-{setting.start}{'-restart' * setting.restart}"
+
+
+def _compile(setting: Setting, wait: float) -> bool:
+    """Whether the engine is now in the cache. If locks fail, each process compiles for itself."""
+    compiled = cache_folder() / f"{_variant(setting)}.compiled"
+    if not compiled.exists():
+        lock = filelock.FileLock(cache_folder() / f"{setting.engine}.lock", timeout=wait)
+        with suppress(OSError), lock:
+            if not compiled.exists():
+                available()[setting.engine].warm(setting)
+                compiled.touch()
+    return compiled.exists()
