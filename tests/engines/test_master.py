@@ -10,29 +10,14 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from episweep.errors import InputError
-from tests.support.dense_master import DenseMaster, lattice_bonds, spelled
+from tests.support.dense_master import DenseMaster, lattice_bonds
 from tests.support.markov_sirs import MARKOV_SIRS, markov_sirs
+from tests.support.schemes import RANDOM_REACTIONS, SIRS, mixed, scheme
 from tests.support.solving import MemoryHost, prepare, solve
-
-SIRS = {("IS", "II"): 0.9, ("I", "R"): 1.0, ("R", "S"): 0.4}
 
 
 def exact(spec, engine="master_mixed", host=None):
     return {name: value[0] for name, value in solve(spec, engine, host).items()}
-
-
-def scheme(states, reactions, infected="I"):
-    return {"states": list(states), "infected": list(infected), "reactions": spelled(reactions)}
-
-
-def mixed(model, people, start, times, **more):
-    return {
-        "model": model,
-        "population": {"N": people, "contacts": "all"},
-        "initial": {"count": start},
-        "time": {"points": times},
-        **more,
-    }
 
 
 def assert_follows(result, dense, distributions):
@@ -161,18 +146,9 @@ def test_a_start_with_no_symmetry(start, tmp_path):
     assert_follows(result, dense, [dense.evolve(dense.arranged(word), reactions, 0.7)])
 
 
-_SIDES = st.sampled_from([1, 2]).flatmap(
-    lambda order: st.tuples(*[st.text("SIR", min_size=order, max_size=order)] * 2)
-)
-_SCHEMES = st.dictionaries(
-    _SIDES.filter(lambda sides: sides[0] != sides[1]), st.sampled_from([0.3, 1.0, 2.5]), max_size=5
-)
-
-
 @settings(max_examples=25)
-@given(_SCHEMES, st.booleans())
-def test_random_schemes(more, on_lattice):
-    reactions = {("IS", "II"): 0.7, ("I", "S"): 1.1} | more
+@given(RANDOM_REACTIONS, st.booleans())
+def test_random_schemes(reactions, on_lattice):
     spec = mixed(scheme("SIR", reactions), 4, {"I": 1, "R": 1}, [0.4, 3])
     dense = DenseMaster("SIR", 4)
     if on_lattice:

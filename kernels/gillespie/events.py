@@ -1,0 +1,151 @@
+"""The innermost loop: one event in each lane at every step, until some lane needs attention.
+
+Each lane is Gillespie's direct method on its own stream: wait an exponential time at the total
+rate, then pick a reaction in proportion to its rate. A wait that passes the lane's next stop is
+thrown away, which is exact because the exponential distribution has no memory. Counts are
+doubles, which hold whole numbers exactly up to 9e15 and cannot overflow in a product.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from episweep.kernels.arrays import Floats, Integers, Words
+from episweep.kernels.jit import inline_part
+from episweep.kernels.random import next_word
+from episweep.kernels.vectors import Vector, every, load, packed, reinterpret, store, where
+
+LEFT, CARRY, FLOOR, CEILING = range(4)
+"""The rows of `Lanes.limits`."""
+
+FACTOR = np.dtype([("first", "u4"), ("second", "u4"), ("overlap", "f8")])
+"""A reaction's rate is its constant times counts[first] times (counts[second] - overlap)."""
+
+CHANGE = np.dtype([("state", "u4"), ("reaction", "u4"), ("amount", "f8")])
+
+
+class Network(NamedTuple):
+    """A scheme as tables. A missing reactant is the state after the last, whose count is 1."""
+
+    factors: np.ndarray
+    """(reaction,) of `FACTOR`."""
+    changes: np.ndarray
+    """Of `CHANGE`: what each reaction adds to each count, where that is not 0."""
+    vital: Integers
+    """The states whose sum is held against a lane's floor."""
+    capped: Integers
+    """The states whose sum is held against its ceiling."""
+
+
+class Lanes(NamedTuple):
+    """The runs in hand. The last axis of each array is the lane."""
+
+    seated: Integers
+    """The run in each lane, or -1."""
+    stream: Words
+    counts: Floats
+    constants: Floats
+    limits: Floats
+    """The time left to the next stop and its rounding error; a floor and a ceiling for counts."""
+    sums: Floats
+    """Room for the running sum of the reactions' rates, from 0."""
+
+
+_ONE = np.float64(1).view(np.uint64)
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
+_UNITS = np.float64(2**52).view(np.uint64)
+_MANTISSA = np.uint64(2**52 - 1)
+
+
+@inline_part
+def uniform(bits: Vector) -> Vector:
+    """An odd multiple of 2**-53, so never 0 or 1."""
+    return reinterpret((bits >> 12) | _ONE) - (1 - 2.0**-53)
+
+
+@inline_part
+def minus_log(x: Vector) -> Vector:
+    """-ln x to within rounding. A library's logarithm would differ between machines.
+
+    With x = m 2**k and m near 1, ln m is twice the inverse tanh of (m - 1) / (m + 1).
+    """
+    bits = reinterpret(x) + (_ONE - _ROOT_HALF)
+    k = reinterpret((bits >> 52) | _UNITS) - (2.0**52 + 1023)
+    m = reinterpret((bits & _MANTISSA) + _ROOT_HALF)
+    s = (1 - m) / (1 + m)
+    s2 = s * s
+    s4 = s2 * s2
+    even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
+    odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
+    return s * (even + s2 * odd) - k * math.log(2)
+
+
+@inline_part
+def _sum(counts: Floats, states: Integers) -> Vector:
+    total = every(0.0)
+    for index in range(len(states)):
+        total = total + load(counts, states[index])
+    return total
+
+
+@inline_part
+def _add_rates(network: Network, lanes: Lanes) -> Vector:
+    """Fill in the running sums, and give the total rate."""
+    total = every(0.0)
+    for reaction in range(len(network.factors)):
+        factor = network.factors[reaction]
+        first = load(lanes.constants, reaction) * load(lanes.counts, factor["first"])
+        total = total + first * (load(lanes.counts, factor["second"]) - factor["overlap"])
+        store(lanes.sums, reaction + 1, total)
+    return total
+
+
+@inline_part
+def _react(network: Network, lanes: Lanes, mark: Vector) -> None:
+    """Fire the reaction whose stretch of the running sums holds the mark, if any does."""
+    for index in range(len(network.changes)):
+        change = network.changes[index]
+        below = load(lanes.sums, change["reaction"])
+        above = load(lanes.sums, change["reaction"] + 1)
+        amount = where(above <= mark, 0.0, where(below <= mark, change["amount"], 0.0))
+        store(lanes.counts, change["state"], load(lanes.counts, change["state"]) + amount)
+
+
+@inline_part
+def fire(network: Network, lanes: Lanes, steps: int) -> tuple[int, int]:
+    """Take at most `steps` steps. Gives those unused, and a bit for each lane that has halted.
+
+    A lane halts when it meets its floor or ceiling, or at its stop, where no time is left.
+    """
+    stream, counts, limits = lanes.stream, lanes.counts, lanes.limits
+    generator = load(stream, 0), load(stream, 1), load(stream, 2), load(stream, 3)
+    left, carry = load(limits, LEFT), load(limits, CARRY)
+    guarded = len(network.vital) + len(network.capped) > 0
+    halted = 0
+    while steps > 0 and not halted:
+        steps -= 1
+        total = _add_rates(network, lanes)
+        bits, generator = next_word(generator)
+        mark = uniform(bits) * total
+        bits, generator = next_word(generator)
+        # Kahan's summation: a wait far below the last digit of `left` still counts in full.
+        wait = minus_log(uniform(bits)) / total + carry
+        arrived, remaining = left <= wait, left - wait
+        left, carry = remaining, wait - (left - remaining)
+        # A branch, so that the usual step need not wait for the logarithm and the division.
+        halted = packed(arrived)
+        if halted:
+            left = where(arrived, 0.0, left)
+            _react(network, lanes, where(arrived, -1.0, mark))
+        else:
+            _react(network, lanes, mark)
+        if guarded:
+            halted |= packed(_sum(counts, network.vital) <= load(limits, FLOOR))
+            halted |= packed(load(limits, CEILING) <= _sum(counts, network.capped))
+
+    for row, words in enumerate(generator):
+        store(stream, row, words)
+    store(limits, LEFT, left)
+    store(limits, CARRY, carry)
+    return steps, halted
