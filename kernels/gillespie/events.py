@@ -31,7 +31,7 @@ class Network(NamedTuple):
     factors: np.ndarray
     """(reaction,) of `FACTOR`."""
     changes: np.ndarray
-    """Of `CHANGE`: what each reaction adds to each count, where that is not 0."""
+    """Of `CHANGE`, by state: what each reaction adds to each count, where that is not 0."""
     vital: Integers
     """The states whose sum is held against a lane's floor."""
     capped: Integers
@@ -76,9 +76,12 @@ def minus_log(x: Vector) -> Vector:
     s = (1 - m) / (1 + m)
     s2 = s * s
     s4 = s2 * s2
-    even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
-    odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
-    return s * (even + s2 * odd) - k * math.log(2)
+    s8 = s4 * s4
+    # The series in pairs of terms, which the processor works out at the same time.
+    low = (2 + 2 / 3 * s2) + s4 * (2 / 5 + 2 / 7 * s2)
+    middle = (2 / 9 + 2 / 11 * s2) + s4 * (2 / 13 + 2 / 15 * s2)
+    high = 2 / 17 + 2 / 19 * s2
+    return s * (low + s8 * (middle + s8 * high)) - k * math.log(2)
 
 
 @inline_part
@@ -104,12 +107,15 @@ def _add_rates(network: Network, lanes: Lanes) -> Vector:
 @inline_part
 def _react(network: Network, lanes: Lanes, mark: Vector) -> None:
     """Fire the reaction whose stretch of the running sums holds the mark, if any does."""
+    state, count = -1, every(0.0)
     for index in range(len(network.changes)):
         change = network.changes[index]
+        if change["state"] != state:
+            state, count = change["state"], load(lanes.counts, change["state"])
         below = load(lanes.sums, change["reaction"])
         above = load(lanes.sums, change["reaction"] + 1)
-        amount = where(above <= mark, 0.0, where(below <= mark, change["amount"], 0.0))
-        store(lanes.counts, change["state"], load(lanes.counts, change["state"]) + amount)
+        count = count + where(above <= mark, 0.0, where(below <= mark, change["amount"], 0.0))
+        store(lanes.counts, state, count)
 
 
 @inline_part
@@ -122,18 +128,22 @@ def fire(network: Network, lanes: Lanes, steps: int) -> tuple[int, int]:
     generator = load(stream, 0), load(stream, 1), load(stream, 2), load(stream, 3)
     left, carry = load(limits, LEFT), load(limits, CARRY)
     guarded = len(network.vital) + len(network.capped) > 0
+    # Each logarithm is begun a step early, but its word leaves the stream only once it is used.
+    bits, following = next_word(generator)
+    exponential = minus_log(uniform(bits))
     halted = 0
     while steps > 0 and not halted:
         steps -= 1
         total = _add_rates(network, lanes)
-        bits, generator = next_word(generator)
+        bits, generator = next_word(following)
         mark = uniform(bits) * total
-        bits, generator = next_word(generator)
         # Kahan's summation: a wait far below the last digit of `left` still counts in full.
-        wait = minus_log(uniform(bits)) / total + carry
+        wait = exponential / total + carry
         arrived, remaining = left <= wait, left - wait
         left, carry = remaining, wait - (left - remaining)
-        # A branch, so that the usual step need not wait for the logarithm and the division.
+        bits, following = next_word(generator)
+        exponential = minus_log(uniform(bits))
+        # A branch, so that the usual step need not wait for the division.
         halted = packed(arrived)
         if halted:
             left = where(arrived, 0.0, left)

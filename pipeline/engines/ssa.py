@@ -113,7 +113,7 @@ def _network(setting: Setting) -> Network:
     first, second = np.where(reactants < 0, len(scheme.states), reactants).T
     overlap = (first == second) & (reactants[:, 0] >= 0)
     factors = np.array(list(zip(first, second, overlap, strict=True)), dtype=FACTOR)
-    amounts = [(state, reaction, n) for (reaction, state), n in np.ndenumerate(changes) if n]
+    amounts = [(state, reaction, n) for (state, reaction), n in np.ndenumerate(changes.T) if n]
     vital = scheme.infected if setting.restart else ()
     # A state that reacts with nothing may pile up without harm.
     capped = () if scheme.closed else np.unique(reactants[reactants >= 0])
