@@ -1,14 +1,16 @@
 """How kernels are compiled, and where the machine code is kept.
 
 Numba's own cache misses an edit to a callee in another file and fails on a read-only install, so
-the cache lives in a user folder named after the source of all kernels and the processor.
+the cache lives in a user folder named after the processor and all the source that a kernel uses.
 """
 
 import atexit
 import functools
 import hashlib
 import os
+import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -17,28 +19,28 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import platformdirs
+from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_HERE = Path(__file__).parent
+_IMPORT = re.compile(r"^from episweep\.kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _PART_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @functools.cache
 def cache_folder() -> Path:
-    """A writable folder for the machine code of this source on this kind of processor."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
+    """A writable folder for machine code for this kind of processor."""
     target = (
+        sys.implementation.cache_tag,
         numba.__version__,
         numba.config.BOUNDSCHECK,
         numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
         numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten(),
     )
-    digest.update(repr(target).encode())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("episweep")
-    folder = Path(root) / digest.hexdigest()[:16]
+    folder = Path(root) / hashlib.sha256(repr(target).encode()).hexdigest()[:12]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -48,14 +50,44 @@ def cache_folder() -> Path:
     return folder
 
 
+@functools.cache
+def source_digest(module: Path | None = None) -> str:
+    """Of a file and the kernels that it imports, however indirectly; by default, of all kernels."""
+    files, unread = set(), [module] if module else list(_HERE.rglob("*.py"))
+    while unread:
+        if (file := unread.pop()) not in files and file.exists():
+            files.add(file)
+            for package, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+                home = _HERE.joinpath(*package.split("."))
+                modules = [home, *(home / name for name in re.findall(r"\w+", names))]
+                unread += [path.with_suffix(".py") for path in modules if path != _HERE]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:16]
+
+
+class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Tells Numba where a kernel's machine code is: the same place wherever it is installed."""
+
+    def get_cache_path(self) -> str:
+        module = Path(self._py_file)
+        return str(cache_folder() / f"{module.stem}-{source_digest(module)}")
+
+    def get_source_stamp(self) -> str:
+        return source_digest(Path(self._py_file))
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "Locator":
+        return cls(function, file)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
     # Numba reads the setting here and now, so the user's own functions keep their own cache.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    theirs = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
     try:
         return cast("Function", numba.njit(cache=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = theirs
+        numba.config.CACHE_LOCATOR_CLASSES = theirs
 
 
 def routine(function: Function) -> Function:

@@ -74,7 +74,7 @@ class Driver:
         self.begun: set[str] = set()
         self.strikes: Counter[tuple[str, int]] = Counter()
         self.saved: dict[tuple[str, int], int] = {}
-        self.origin: tuple[float, dict[str, float]] | None = None
+        self.origin: tuple[float, dict[str, float]] = (0, {})
 
     def run(self, interrupted: Callable[[], bool]) -> None:
         """Until all is done, or it is interrupted. Tasks under way then save what they have."""
@@ -234,11 +234,13 @@ class Driver:
             return sum(costs[name] * backlog.pace for name, backlog in backlogs.items())
 
         whole = work({name: backlog.total_cost for name, backlog in backlogs.items()})
-        left = None
-        if self.origin is None and work(reached) > 0:
-            self.origin = time.monotonic(), reached
-        elif self.origin and (gain := work(reached) - work(self.origin[1])) > 0:
-            left = (time.monotonic() - self.origin[0]) * (whole - work(reached)) / gain
+        # The pace counts from when the last engine got going, which leaves compiling out.
+        now, left = time.monotonic(), None
+        since, then = self.origin
+        if any(reached[name] and not then.get(name) for name in backlogs):
+            self.origin = now, reached
+        elif then and now - since > 1 and (gain := work(reached) - work(then)) > 0:
+            left = (now - since) * (whole - work(reached)) / gain
         failed = sum(backlog.failed for backlog in backlogs.values())
         ended = failed + sum(backlog.done for backlog in backlogs.values())
         total = sum(backlog.total for backlog in backlogs.values())

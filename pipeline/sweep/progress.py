@@ -64,7 +64,8 @@ class Display:
             self._bar.update(
                 self._task, completed=share, description=", ".join(parts), refresh=True
             )
-        elif now - self._printed > min(max((now - self._began) / 20, 3), 300):
-            if (line := f"{share:6.1%}  {', '.join(parts)}") != self._line:
-                self._printed, self._line = now, line
-                self.say(line)
+            return
+        line = f"{share:6.1%}  {', '.join(parts)}"
+        if line != self._line and now - self._printed > min(max((now - self._began) / 20, 3), 300):
+            self._printed, self._line = now, line
+            self.say(line)

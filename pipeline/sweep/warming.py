@@ -7,7 +7,7 @@ import filelock
 
 from episweep.engines import available
 from episweep.grid.points import Setting
-from episweep.kernels.jit import cache_folder
+from episweep.kernels.jit import cache_folder, source_digest
 
 _loaded: set[str] = set()
 
@@ -29,7 +29,7 @@ def _variant(setting: Setting) -> str:
 
 def _compile(setting: Setting, wait: float) -> bool:
     """Whether the engine is now in the cache. If locks fail, each process compiles for itself."""
-    compiled = cache_folder() / f"{_variant(setting)}.compiled"
+    compiled = cache_folder() / f"{_variant(setting)}-{source_digest()}.compiled"
     if not compiled.exists():
         lock = filelock.FileLock(cache_folder() / f"{setting.engine}.lock", timeout=wait)
         with suppress(OSError), lock:
