@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from episweep.kernels.arrays import Floats, Integers
-from episweep.kernels.jit import inline, kernel
+from episweep.kernels.jit import inline_part, kernel
 
 _ITERATIONS = 80
 _BALANCED = 1e-14
@@ -64,7 +64,7 @@ def _solve(balances: Balances, x: Floats, sides: Floats, system: Floats) -> None
                 x[point, unknown] = math.nan
 
 
-@inline
+@inline_part
 def _linearise(balances: Balances, x: Floats, point: int, sides: Floats, system: Floats) -> float:
     """Fill in Newton's equations, with their right sides last, and give the total imbalance."""
     n = len(system)
@@ -87,14 +87,14 @@ def _linearise(balances: Balances, x: Floats, point: int, sides: Floats, system:
     return imbalance
 
 
-@inline
+@inline_part
 def _flow(balances: Balances, x: Floats, point: int, term: int) -> float:
     monomial = x[point, balances.first[term]] * x[point, balances.second[term]]
     flow: float = balances.coefficient[point, term] * monomial
     return flow
 
 
-@inline
+@inline_part
 def _eliminate(system: Floats) -> float:
     """Solve into the last column, and give the solution's 1-norm: not finite if it is singular.
 

@@ -10,9 +10,17 @@ import math
 import numpy as np
 
 from episweep.kernels.arrays import Floats, Integers
-from episweep.kernels.jit import kernel
+from episweep.kernels.jit import inline_part, kernel
 
 _SPLITTER = 2.0**27 + 1
+
+
+@inline_part
+def _net_power(x: float, y: float, z: float, own: float) -> float:
+    """x + y - z - own, cancelling the closest two first: they may be too large to add exactly."""
+    if min(abs(x - own), abs(y - z)) <= min(abs(y - own), abs(x - z)):
+        return (x - own) + (y - z)
+    return (y - own) + (x - z)
 
 
 @kernel
@@ -27,13 +35,15 @@ def log_slopes(
     digits[-1], power[-1] = 1.0, 0.0
     for variable in range(len(logs)):
         power[variable] = np.floor(logs[variable] / math.log(2.0))
-        digits[variable] = math.exp(logs[variable] - power[variable] * math.log(2.0))
+        # The bounds matter only for a logarithm so large that it has no fractional part left.
+        remainder = logs[variable] - power[variable] * math.log(2.0)
+        digits[variable] = math.exp(max(-1.0, min(remainder, 1.0)))
     term = 0
     for variable in range(len(logs)):
         total = lost = 0.0
         while term < len(target) and target[term] == variable:
             x, y, z = factors[term, 0], factors[term, 1], factors[term, 2]
-            shift = power[x] + power[y] - power[z] - power[variable]
+            shift = _net_power(power[x], power[y], power[z], power[variable])
             # The cap has a wild trial step rejected for its error, rather than end in NaN.
             scale = math.ldexp(1.0, int(max(-1100.0, min(shift, 400.0))))
             flow = rate[term] * digits[x] * digits[y] / digits[z] * scale

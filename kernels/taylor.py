@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from episweep.kernels.arrays import Flags, Floats, Integers
-from episweep.kernels.jit import inline, kernel
+from episweep.kernels.jit import inline_part, kernel
 from episweep.kernels.lanes import LANES, Lanes, lane_array, load, spread, store
 
 ORDER = 16
@@ -107,7 +107,7 @@ def _advance(
                 break
 
 
-@inline
+@inline_part
 def _fill_lanes(runs: Runs, first: int, block: _Block) -> None:
     for lane in range(LANES):
         # Spare lanes idle on a copy of the last run.
@@ -120,7 +120,7 @@ def _fill_lanes(runs: Runs, first: int, block: _Block) -> None:
             block.coefficient[term, lane] = runs.coefficient[run, term]
 
 
-@inline
+@inline_part
 def _expand(program: Program, block: _Block) -> None:
     """Power k of every row gives power k + 1 of the variables."""
     series, variables = block.series, len(block.value)
@@ -144,7 +144,7 @@ def _expand(program: Program, block: _Block) -> None:
             store(series, (variable, power + 1), slope * scale)
 
 
-@inline
+@inline_part
 def _convolve(series: Floats, left: int, right: int, power: int, count: int) -> Lanes:
     """The first `count` contributions to one power of the product of two rows."""
     total = spread(0.0)
@@ -153,7 +153,7 @@ def _convolve(series: Floats, left: int, right: int, power: int, count: int) -> 
     return total
 
 
-@inline
+@inline_part
 def _choose_steps(runs: Runs, first: int, block: _Block) -> None:
     series, error = block.series, spread(0.0)
     for variable in range(len(block.value)):
@@ -175,7 +175,7 @@ def _choose_steps(runs: Runs, first: int, block: _Block) -> None:
                 block.reached[lane], block.taken[lane] = end, (end - start) / step
 
 
-@inline
+@inline_part
 def _sum_series(block: _Block, variables: int, where: Floats) -> None:
     for variable in range(variables):
         total = load(block.series, (variable, ORDER))
@@ -184,7 +184,7 @@ def _sum_series(block: _Block, variables: int, where: Floats) -> None:
         store(block.value, (variable,), total)
 
 
-@inline
+@inline_part
 def _take_samples(runs: Runs, first: int, block: _Block, times: Floats, samples: Floats) -> None:
     """Each round takes the next sample of every run that still has one within its step."""
     while True:
@@ -207,7 +207,7 @@ def _take_samples(runs: Runs, first: int, block: _Block, times: Floats, samples:
                 runs.sample[run] = sample + 1
 
 
-@inline
+@inline_part
 def _finish_steps(runs: Runs, first: int, block: _Block) -> bool:
     """Move each run to the end of its step, and say whether any goes on."""
     _sum_series(block, len(block.value), block.taken)

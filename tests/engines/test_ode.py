@@ -154,12 +154,22 @@ def test_a_stiff_run_falls_back_and_keeps_its_trough(stiff_calls):
     np.testing.assert_allclose(fraction.sum(axis=1), 1, atol=1e-8)
 
 
-def test_radau_takes_over_from_lsoda(monkeypatch, stiff_calls):
-    monkeypatch.setattr(stiff, "_LSODA_STEPS", 5)
+def test_rates_sixteen_orders_apart(stiff_calls):
     model = scheme("ABC", {"A -> B": "fast", "B -> A": "fast", "B -> C": "slow"})
-    fraction = path(model, {"fast": 1e6, "slow": 1e-3}, [1000, 2000], {"A": 1})
+    fraction = path(model, {"fast": 1e8, "slow": 1e-8}, [1e6, 2e6], {"A": 1})
     assert stiff_calls
-    np.testing.assert_allclose(fraction[:, 2], 1 - np.exp([-0.5, -1]), rtol=1e-6)
+    np.testing.assert_allclose(fraction[:, 2], -np.expm1([-0.005, -0.01]), rtol=1e-7)
+
+
+def test_radau_takes_over_from_lsoda_and_gives_up_in_the_end(monkeypatch):
+    study = spec("seirs", {"k1": 1, "k2": 1, "k3": 0.1, "sigma": 1e6}, [2, 5])
+    by_lsoda = solve(study, "ode")["fraction"]
+    monkeypatch.setattr(stiff, "_LSODA_STEPS", 5)
+    np.testing.assert_allclose(solve(study, "ode")["fraction"], by_lsoda, rtol=1e-8)
+    monkeypatch.setattr(stiff, "_RADAU_STEPS", 5)
+    engine, batch = prepare(study, "ode")
+    (failure,) = engine.solve(batch, MemoryHost())
+    assert "no solver could pass t = " in failure.reason
 
 
 def test_a_very_long_run_takes_long_steps():

@@ -14,12 +14,12 @@ from episweep.engines.deterministic.equations import ONE, Equations
 from episweep.kernels.arrays import Floats
 from episweep.kernels.logarithmic import log_slopes
 
-LARGEST = 1e100
+LARGEST = 1e30
 """A solution that passes this has blown up."""
 
-_TOLERANCE = 1e-11
-_LSODA_STEPS = 200_000
-# Before SciPy 1.17, LSODA keeps its state in globals.
+_LSODA_STEPS = 2_000_000
+_RADAU_STEPS = 50_000
+# In some releases of SciPy, LSODA keeps its state in globals.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -78,18 +78,18 @@ def follow(
     system, present = _Logarithmic(equations, rates, logs), np.isfinite(logs)
     path = np.full((len(times), len(logs)), -np.inf)
     now, logs, taken = 0.0, logs.copy(), 0
-    options = {"rtol": 1e-13, "atol": _TOLERANCE, "jac": system.jacobian}
     with _ONE_AT_A_TIME, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "lsoda|Diagonal number")
-        # LSODA is many times quicker; Radau carries on where it gives up or crawls.
-        for method in (LSODA, Radau):
+        # LSODA is many times quicker. Radau, which overestimates its error and so can be given
+        # more room, carries on where LSODA gives up or crawls.
+        for method, tolerance, most in ((LSODA, 1e-11, _LSODA_STEPS), (Radau, 1e-9, _RADAU_STEPS)):
+            options = {"rtol": 1e-13, "atol": tolerance, "jac": system.jacobian}
             solver = method(system.slope, now, logs[present], times[-1], **options)
-            steps = 0
-            while method is Radau or steps < _LSODA_STEPS:
+            for step in range(1, most + 1):
                 solver.step()
                 if solver.status == "failed" or not np.isfinite(solver.y).all():
                     break
-                now, logs[present], steps = solver.t, solver.y, steps + 1
+                now, logs[present] = solver.t, solver.y
                 if solver.y.max() > np.log(LARGEST):
                     raise Unsolved(now, logs)
                 if now >= times[taken]:
@@ -98,6 +98,10 @@ def follow(
                     taken = reached
                 if taken == len(times):
                     return path
-                if steps % 100 == 0:
+                if step % 200 == 0:
                     pause()
+                    # Started near a fixed point, LSODA can stay in its explicit mode for ever.
+                    fastest = np.abs(system.jacobian(now, solver.y).diagonal()).max()
+                    if solver.njev == 0 and solver.step_size * fastest > 0.05:
+                        break
     raise Unsolved(now, logs)
