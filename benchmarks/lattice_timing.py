@@ -17,7 +17,7 @@ class _Host:
     def __init__(self, deadline: float):
         self.deadline = deadline
 
-    def pause(self, run, progress, state=None):
+    def pause(self, run, progress, state=None, beside=None):
         if time.process_time() > self.deadline:
             raise OutOfTime
 

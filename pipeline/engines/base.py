@@ -12,6 +12,8 @@ from episweep.grid.points import Batch, Points, Setting, Traits
 from episweep.kernels.arrays import Bytes, Floats
 
 Arrays = Mapping[str, NDArray[Any]]
+State = Callable[[], Arrays]
+"""Gives all that a run needs in order to go on."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,17 @@ class Tile(Protocol):
 class Host(Protocol):
     """The task around an engine. `run` is a place in the batch."""
 
-    def pause(self, run: int, progress: float, state: Callable[[], Arrays] | None = None) -> None:
+    def pause(
+        self,
+        run: int,
+        progress: float,
+        state: State | None = None,
+        beside: Mapping[int, State] | None = None,
+    ) -> None:
         """Call between the slices of a long run, with the share of it that is done.
 
-        When a checkpoint is due, `state()` is saved (it may return views). May raise, to stop.
+        When a checkpoint is due, `state()` is saved (it may return views), and so are the states
+        of the runs `beside` it, which advance together with this one. May raise, to stop.
         """
 
     def checkpoint(self, run: int) -> Arrays | None:

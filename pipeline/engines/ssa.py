@@ -18,6 +18,8 @@ SLICE = 5_000_000
 
 _GROUP_BYTES = 4e6
 """Runs are held in groups of about this size, which stays in the cache."""
+_MAX_QUEUED = 64
+"""Finished runs that wait their turn are checkpointed too; more than this many are short ones."""
 _HEADROOM = 1e8
 """An open scheme has exploded once it passes ten times its first size by this many."""
 
@@ -90,8 +92,14 @@ def _solve_group(group: Batch, first: int, host: Host) -> Iterator[Done | Failed
                 end = given + int(np.append(status[given:] == gillespie.FINISHED, False).argmin())
                 yield Done({name: array[given:end] for name, array in outputs.items()})
                 given = end
-        for run in np.flatnonzero(status == gillespie.RUNNING).tolist():
-            host.pause(first + run, _time(runs, run) / setting.times[-1], partial(state, run))
+        if given < len(group):
+            running = np.flatnonzero(status == gillespie.RUNNING)[1:]
+            queued = given + np.flatnonzero(status[given:] == gillespie.FINISHED)[:_MAX_QUEUED]
+            beside = {
+                first + run: partial(state, run) for run in np.append(running, queued).tolist()
+            }
+            progress = _time(runs, given) / setting.times[-1]
+            host.pause(first + given, progress, partial(state, given), beside)
 
 
 def _time(runs: Runs, run: int) -> float:

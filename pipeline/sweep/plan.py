@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from episweep.engines.base import Arrays, Done
+from episweep.engines.base import Done, State
 from episweep.kernels.arrays import Bytes
 from episweep.spec.tile import Tile
 from episweep.store.snapshots import pictures
@@ -50,7 +50,13 @@ class _Stopwatch:
         self.first: tuple[float, float] | None = None
         self.last = (0.0, 0.0)
 
-    def pause(self, run: int, progress: float, state: Callable[[], Arrays] | None = None) -> None:
+    def pause(
+        self,
+        run: int,
+        progress: float,
+        state: State | None = None,
+        beside: Mapping[int, State] | None = None,
+    ) -> None:
         self.last = (time.perf_counter() - self.began, progress)
         self.first = self.first or self.last
         if self.last[0] > self.first[0] + self.limit:

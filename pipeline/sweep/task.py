@@ -12,7 +12,7 @@ import distributed
 import numpy as np
 
 from episweep.engines import available
-from episweep.engines.base import Arrays, Done, Failed
+from episweep.engines.base import Arrays, Done, Failed, State
 from episweep.errors import SweepError
 from episweep.grid.points import Batch, Setting
 from episweep.kernels.arrays import Bytes, Integers
@@ -185,14 +185,21 @@ class _Performance:
             (self.work.checkpoints / f"{self.saved.pop(run)}.npz").unlink(missing_ok=True)
         self.flushed = time.monotonic()
 
-    def pause(self, run: int, progress: float, state: Callable[[], Arrays] | None = None) -> None:
-        run += self.offset
+    def pause(
+        self,
+        run: int,
+        progress: float,
+        state: State | None = None,
+        beside: Mapping[int, State] | None = None,
+    ) -> None:
         if (now := self.look()) != self.looked:
             return
-        self.work.marker(self.task.name).write_text(f"{run} {progress}")
+        self.work.marker(self.task.name).write_text(f"{run + self.offset} {progress}")
         if state and (self.stopping or now - self.checkpointed > self.task.checkpoint_every):
-            self.saved[run] = checkpoint_name(self.batch, run)
-            self.work.write_checkpoint(self.saved[run], self.engine.version, state())
+            for place, its_state in {run: state, **(beside or {})}.items():
+                name = checkpoint_name(self.batch, place + self.offset)
+                self.saved[place + self.offset] = name
+                self.work.write_checkpoint(name, self.engine.version, its_state())
             # However slow the disk, saving takes no more than a tenth of the time.
             took = time.monotonic() - now
             self.checkpointed = now + took + max(0, 9 * took - self.task.checkpoint_every)

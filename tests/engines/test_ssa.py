@@ -175,21 +175,22 @@ def test_a_run_does_not_depend_on_its_company(method):
 
 
 class Interrupting(MemoryHost):
-    """Saves at every pause, and stops the engine at every fifth."""
+    """Saves at every pause, and stops the engine at every other."""
 
     pauses = 0
 
-    def pause(self, run, progress, state=None):
+    def pause(self, run, progress, state=None, beside=None):
         super().pause(run, progress)
-        self.checkpoints[run] = {name: np.array(array) for name, array in state().items()}
+        for place, its_state in {run: state, **beside}.items():
+            self.checkpoints[place] = {name: np.array(a) for name, a in its_state().items()}
         self.pauses += 1
-        if self.pauses % 5 == 0:
+        if self.pauses % 2 == 0:
             raise InterruptedError
 
 
 @pytest.mark.parametrize(("method", "steps"), [("conditioned", 30), ("restart", 50_000)])
 def test_a_resumed_run_is_the_same_count_for_count(method, steps, monkeypatch):
-    spec = scheduled([0, 1, 2, 6], seeds=4, quasi_stationary={"method": method})
+    spec = scheduled([0, 1, 2, 6], seeds=11, quasi_stationary={"method": method})
     unbroken = solve(spec, "ssa")
     monkeypatch.setattr(ssa, "SLICE", steps)
     engine, batch = prepare(spec, "ssa")
@@ -200,7 +201,8 @@ def test_a_resumed_run_is_the_same_count_for_count(method, steps, monkeypatch):
         except InterruptedError:
             continue
         break
-    assert host.pauses > 9
+    assert host.pauses > 5
+    assert len(host.checkpoints) == 11
     assert all(isinstance(piece, Done) for piece in pieces)
     for name, values in unbroken.items():
         assert_array_equal(np.concatenate([piece.values[name] for piece in pieces]), values)

@@ -14,7 +14,7 @@ class MemoryHost:
         self.snapshots = {}
         self._tile = tile
 
-    def pause(self, run, progress, state=None):
+    def pause(self, run, progress, state=None, beside=None):
         assert 0 <= progress <= 1
 
     def checkpoint(self, run):
