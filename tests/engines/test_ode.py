@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, optimize, special, stats
 
 from episweep.engines.base import Done, Failed
 from episweep.engines.deterministic import mean_field, stiff
@@ -152,6 +152,23 @@ def test_a_stiff_run_falls_back_and_keeps_its_trough(stiff_calls):
     assert stiff_calls
     np.testing.assert_allclose(fraction[:, 2], np.exp(sirs_log_infected(0.001, times)), rtol=2e-5)
     np.testing.assert_allclose(fraction.sum(axis=1), 1, atol=1e-8)
+
+
+def test_the_stiff_solver_does_not_leap_over_a_sudden_wave(stiff_calls):
+    # So short a wave is an SIR epidemic, and the trough before it has a closed form.
+    def epidemic(before):
+        return -special.lambertw(-4 * before * np.exp(-4 * before)).real / 4
+
+    def trough(after):
+        return optimize.brentq(lambda t: 3 * t + 4 * (1 - after) * np.expm1(-t), 1e-3, 2)
+
+    low = -special.lambertw(-4 * 0.99 * np.exp(-4)).real / 4
+    now = 0.0
+    while now + (wait := trough(low)) < 0.9:
+        now, low = now + wait, epidemic(1 - (1 - low) * np.exp(-wait))
+    fraction = path("sirs", {"k1": 1e8, "k2": 1e8, "k3": 1}, [0.9], {"I": 0.01})
+    assert stiff_calls
+    assert fraction[0, 0] == pytest.approx(1 - (1 - low) * np.exp(now - 0.9), rel=1e-4)
 
 
 def test_rates_sixteen_orders_apart(stiff_calls):

@@ -54,7 +54,9 @@ class _Logarithmic:
         return slopes
 
     def jacobian(self, _: float, logs: Floats) -> Floats:
-        monomials = np.exp(np.minimum(self._powers @ logs, 300.0))
+        # The cap must be below that of the slopes. Otherwise Newton's corrections to a wild trial
+        # step are tiny, and it passes for converged.
+        monomials = np.exp(np.minimum(self._powers @ logs, 200.0))
         matrix: Floats = (self._gains * monomials) @ self._powers
         return matrix
 
@@ -102,6 +104,7 @@ def follow(
                     pause()
                     # Started near a fixed point, LSODA can stay in its explicit mode for ever.
                     fastest = np.abs(system.jacobian(now, solver.y).diagonal()).max()
-                    if solver.njev == 0 and solver.step_size * fastest > 0.05:
+                    far = times[-1] - now > 20_000 * solver.step_size
+                    if far and solver.njev == 0 and solver.step_size * fastest > 0.05:
                         break
     raise Unsolved(now, logs)
