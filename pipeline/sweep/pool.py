@@ -112,9 +112,13 @@ class Pool:
         self.cleanup.close()
 
 
+def room_within(limit: float) -> float:
+    """The bytes that runs may take of a worker's memory limit. Dask ends it at 95 % of that."""
+    return 0.9 * limit - WORKER_BYTES
+
+
 def _room(worker: dict[str, Any]) -> float:
-    # Dask ends a worker at 95 % of its limit.
-    return 0.9 * float(worker["memory_limit"] or "inf") - WORKER_BYTES
+    return room_within(float(worker["memory_limit"] or "inf"))
 
 
 class LocalPool(Pool):
