@@ -1,4 +1,11 @@
+import signal
+
+import pytest
+from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
+
+import episweep
+from episweep.cli import main
 
 settings.register_profile(
     "seeded",
@@ -8,3 +15,43 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real cluster of two worker processes on loopback, shared to save its start-up."""
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def run(client, tmp_path):
+    """`episweep.run` on that cluster, into a store in the test's folder; gives loaded results."""
+
+    def run(spec, name="sweep.zarr"):
+        return episweep.run(spec, tmp_path / name, client=client).load()
+
+    return run
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    """The command line in this process, in the test's folder; gives exit code, stdout, stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr("sys.argv", ["episweep", *map(str, arguments)])
+        handler = signal.getsignal(signal.SIGTERM)
+        with pytest.raises(SystemExit) as stop:
+            main()
+        signal.signal(signal.SIGTERM, handler)
+        return (stop.value.code, *capsys.readouterr())
+
+    return command

@@ -1,0 +1,79 @@
+"""The stored statistics, against the exact values for the Markov SIRS process with N = 90."""
+
+import numpy as np
+import pytest
+
+from tests.support.statistics import assert_agrees
+from tests.support.sweeps import varied
+
+MARKOV = {
+    "model": "sirs",
+    "engines": ["ssa"],
+    "parameters": {"k1": 5, "k2": 250, "k3": 20, "p": 0.95},
+    "population": {"N": 90, "contacts": "all"},
+    "initial": {"count": {"I": 30, "R": 30}},
+    "time": {"stop": 2, "step": 0.005},
+}
+MEAN = np.array([52.43766, 23.10364, 14.45870]) / 90
+STD = np.array([8.04104, 7.98505, 3.34686]) / 90
+LIFETIME = 2.017628
+
+
+@pytest.mark.parametrize("method", ["conditioned", "restart"])
+def test_mean_spread_and_lifetime(run, method):
+    settings = {"method": method, "burn_in": 0.5, "histograms": [["I"]]}
+    spec = varied(MARKOV, seeds=3000, quasi_stationary=settings, engines=["ssa", "master_mixed"])
+    tree = run(spec)
+    ssa, exact = (tree[name].to_dataset().squeeze() for name in spec["engines"])
+    assert_agrees(ssa.qs_mean, ssa.qs_stderr, MEAN)
+    assert (5 * ssa.qs_stderr < 0.01 * MEAN).all()
+    np.testing.assert_allclose(ssa.qs_std, STD, rtol=0.02)
+    assert_agrees(ssa.qs_lifetime, ssa.qs_lifetime_stderr, LIFETIME)
+    assert ssa.qs_lifetime_stderr < 0.03 * LIFETIME
+    assert abs(ssa.qs_histogram_I - exact.qs_histogram_I).sum() < 0.02
+    survival = exact.survival[-1].item()
+    assert_agrees(ssa.survival[-1], np.sqrt(survival * (1 - survival) / 3000), survival)
+    assert ssa.qs_warning == 0
+    assert ("not those of plain runs" in ssa.attrs.get("comment", "")) == (method == "restart")
+
+
+@pytest.mark.parametrize(
+    ("method", "seeds", "stop"), [("conditioned", 30, 0.9), ("restart", 1, 12)]
+)
+def test_errors_cover_the_exact_value_as_often_as_they_should(run, method, seeds, stop):
+    # Rates that differ in their tenth digit make 400 independent copies of one study.
+    spec = varied(
+        MARKOV,
+        {"k2": {"linspace": [250, 250.00001, 400]}},
+        seeds=seeds,
+        time={"stop": stop, "step": 0.01},
+        quasi_stationary={"method": method, "burn_in": 0.4},
+    )
+    ssa = run(spec)["ssa"].to_dataset().squeeze()
+    misses = abs(ssa.qs_mean - MEAN) / ssa.qs_stderr
+    for sigmas, share in ((1, 0.68), (2, 0.95)):
+        assert_agrees((misses < sigmas).mean("k2"), np.sqrt(share * (1 - share) / 400), share)
+    assert (ssa.qs_warning == 2).mean() < 0.03
+
+
+def test_no_survivors_no_extinction_no_recurrence_and_drift(run, capsys):
+    cases = [
+        {"k1": 0.01, "k2": 5, "k3": 1},
+        {"k1": 3, "k2": 5, "k3": 5},
+        {"k1": 1, "k2": 0.1, "k3": 0},
+        {"k1": 0.1, "k2": 0.1, "k3": 1},
+    ]
+    spec = {
+        **{key: MARKOV[key] for key in ("model", "engines", "initial")},
+        "cases": cases,
+        "population": {"N": 2000},
+        "time": {"stop": 12},
+        "seeds": 20,
+    }
+    ssa = run(spec)["ssa"].to_dataset().squeeze()
+    assert ssa.qs_mean.sel(state="I").isnull().values.tolist() == [True, False, True, False]
+    np.testing.assert_equal(ssa.qs_lifetime.values, [np.nan, np.inf, np.nan, np.inf])
+    assert ssa.qs_warning.values.tolist() == [1, 0, 0, 2]
+    warnings = capsys.readouterr().err
+    assert "few runs survive" in warnings
+    assert "still drifting" in warnings

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from episweep import InputError
+from episweep.store.store import Store
+from tests.support.sweeps import assert_same, varied
+
+BASE = varied(engines=["kmc"], lattice={"L": [6, 8], "width": 10}, seeds=[3, 5, 8])
+SITES = varied(BASE, snapshots={"times": [0, 1.25, 6], "seeds": 2})
+
+
+def test_sites_agree_with_the_counts_and_blocks_with_the_sites(run, tmp_path):
+    tree = run(SITES)
+    blocks = run(varied(SITES, snapshots={**SITES["snapshots"], "block": 4}), "blocks.zarr")
+    for rows in (6, 8):
+        sites = xr.open_zarr(tmp_path / "sweep.zarr", group=f"snapshots/L{rows}").snapshot
+        assert sites.dims == ("k1", "k2", "k3", "seed", "time", "y", "x")
+        assert (sites.chunks is not None, sites.shape[-4:]) == (True, (2, 3, rows, 10))
+        for k, state in enumerate("SIR"):
+            here = (sites == k).compute()
+            counts = tree["kmc"].counts.sel(L=rows, state=state, seed=[3, 5], time=[0, 6])
+            assert np.array_equal(here.sum(["y", "x"]).sel(time=[0, 6]), counts)
+            shares = here.astype(float).coarsen(y=4, x=4, boundary="pad").mean()
+            stored = blocks[f"snapshots/L{rows}"].snapshot.sel(state=state, drop=True)
+            xr.testing.assert_allclose(stored, shares)
+
+
+def test_a_snapshot_starts_another_model_on_a_larger_lattice(run, tmp_path):
+    source = run(SITES)["snapshots/L6"].snapshot.sel(k1=2, seed=3, time=6).squeeze().values
+    start = {"path": str(tmp_path / "sweep.zarr"), "select": {"k1": 2, "L": 6}}
+    spec = varied(
+        BASE,
+        {"k1": 1, "sigma": 1},
+        model="seirs",
+        lattice={"L": 12, "width": 30},
+        initial={"snapshot": start},
+        snapshots={"times": 0},
+    )
+    first = run(spec, "next.zarr")["snapshots/L12"].snapshot.squeeze().values
+    assert np.array_equal(first, np.tile(np.array([0, 2, 3])[source.astype(int)], (2, 3)))
+    with pytest.raises(InputError, match="several k1"):
+        run(varied(spec, initial={"snapshot": {**start, "select": {"L": 6}}}), "no.zarr")
+    with pytest.raises(InputError, match="does not tile 12 x 25"):
+        run(varied(spec, lattice={"L": 12, "width": 25}), "no.zarr")
+
+
+def test_the_content_of_a_start_is_part_of_the_study(run, tmp_path):
+    file = tmp_path / "start.npy"
+    np.save(file, np.eye(4, dtype=int))
+    spec = varied(initial={"snapshot": file})
+    tree = run(spec)
+    assert tree["ode"].fraction.sel(time=0, k1=1).squeeze().values.tolist() == [0.75, 0.25, 0]
+    assert Store(tmp_path / "sweep.zarr").study.tile.digest in tree.attrs["spec"]
+    np.save(file, np.eye(4, dtype=int)[::-1])
+    with pytest.raises(InputError, match="sha256"):
+        run(spec)
+    for bad in (np.full((4, 4), 3), np.full((4, 4), 0.5), np.arange(4), np.array([[None]])):
+        np.save(file, bad)
+        with pytest.raises(InputError, match=r"state indices|not an \.npy"):
+            run(spec)
+    file.unlink()
+    assert_same(run(tmp_path / "sweep.zarr", "again.zarr"), tree)
