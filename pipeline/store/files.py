@@ -3,15 +3,17 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import filelock
 
 from episweep.errors import InputError
+
+Item = TypeVar("Item")
 
 
 @contextmanager
@@ -29,7 +31,7 @@ def replacing(path: Path, scratch: Path) -> Iterator[BinaryIO]:
 
 
 def sync(paths: Iterable[Path]) -> None:
-    """Wait until some files and folders are on disk. Together, they share the journal's writes."""
+    """Wait until some files and folders are on disk."""
 
     def sync_one(path: Path) -> None:
         # Windows opens no folder, and syncs no file that is open for reading.
@@ -43,8 +45,13 @@ def sync(paths: Iterable[Path]) -> None:
             finally:
                 os.close(descriptor)
 
-    with ThreadPoolExecutor(16) as pool:
-        list(pool.map(sync_one, paths))
+    together(sync_one, paths)
+
+
+def together(action: Callable[[Item], object], items: Iterable[Item]) -> None:
+    """Do something that waits for the disk to several things, so that they share the wait."""
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(action, items))
 
 
 def link(source: str | Path, target: str | Path) -> None:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from episweep.engines.base import Arrays
 from episweep.grid.axes import Grid
 from episweep.kernels.arrays import Integers
+from episweep.store.files import together
 from episweep.store.rows import BOOKKEEPING
 
 
@@ -110,15 +111,27 @@ class Group:
             for block, which in self.by_block(part["runs"]):
                 shares.setdefault(block.first, (block, []))[1].append((part, which))
         for block, pieces in shares.values():
-            touched = np.zeros(len(block), dtype=bool)
-            for part, which in pieces:
-                touched[part["runs"][which] - block.first] = True
-            for name in (*self.results, *BOOKKEEPING):
-                rows = self.blank(name, block) if touched.all() else self.read(name, block)
-                for part, which in pieces:
-                    new = part[name][which] if name in part else self.arrays[name].fill_value
-                    rows[part["runs"][which] - block.first] = new
-                self.write(name, block, rows)
+            self._put(
+                block, [(part, which, part["runs"][which] - block.first) for part, which in pieces]
+            )
+
+    def _put(self, block: Block, pieces: list[tuple[Arrays, Integers, Integers]]) -> None:
+        touched = np.zeros(len(block), dtype=bool)
+        for _, _, places in pieces:
+            touched[places] = True
+
+        def update(name: str) -> None:
+            rows = self.blank(name, block) if touched.all() else self.read(name, block)
+            for part, which, places in pieces:
+                rows[places] = part[name][which] if name in part else self.arrays[name].fill_value
+            self.write(name, block, rows)
+
+        # Failed runs are made pending before they are tried again, so a success has no reason
+        # to wipe.
+        successes = all("checksum" in part for part, _, _ in pieces)
+        skipped = {"status", "failure"} if successes else {"status"}
+        together(update, [k for k in (*self.results, *BOOKKEEPING) if k not in skipped])
+        update("status")
 
 
 def _dims(array: zarr.Array[Any]) -> tuple[str, ...]:

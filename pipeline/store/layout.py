@@ -26,7 +26,8 @@ SLAB_BYTES = 64_000_000
 """How many counts the writer holds at once."""
 
 _BLOCKS = 192
-_SMALLEST_BLOCK = 1_000_000
+_SMALLEST_BLOCK = (250_000, 12_000_000)
+"""In bytes; within these bounds, a second of work."""
 _TIME_CHUNKS = 16
 _SUMMARIES = tuple(name for name in VARIABLES if name.startswith(("fraction", "survival", "qs_")))
 _RESTART_NOTE = (
@@ -45,8 +46,8 @@ class Layout:
         self.grid, setting = grid, grid.setting
         declared = variables_of(setting)
         self.results = {name: declared[name] for name in results_of(engine, setting)}
-        largest = grid.points(np.array([math.prod(grid.shape) - 1])).size[0]
-        if "counts" in self.results and (largest >= 2**31 or not setting.scheme.closed):
+        last = grid.points(np.array([math.prod(grid.shape) - 1]))
+        if "counts" in self.results and (last.size[0] >= 2**31 or not setting.scheme.closed):
             self.results["counts"] = replace(declared["counts"], dtype="int64")
         self.summaries: dict[str, Variable] = {}
         if grid.traits.stochastic:
@@ -58,7 +59,9 @@ class Layout:
         each = self.run_bytes + self.point_bytes / len(grid.seeds)
         self.storing_seconds = 5e-6 + each / 3e8
         """A guess at what it takes to store and summarise a run."""
-        block_bytes = min(max(grid.runs * each / _BLOCKS, _SMALLEST_BLOCK), SLAB_BYTES)
+        # A damaged chunk costs its whole block, so only cheap runs share a large one.
+        least = np.clip(each / max(engine.cost(last)[0], 1e-9), *_SMALLEST_BLOCK)
+        block_bytes = min(max(grid.runs * each / _BLOCKS, least), SLAB_BYTES)
         self.block = _block(grid.run_shape, max(1, int(block_bytes / each)))
         # Percentiles need every seed at once, so many seeds are read a few times at a time.
         samples = len(setting.times)

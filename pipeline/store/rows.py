@@ -13,7 +13,7 @@ from episweep.kernels.arrays import Integers
 from episweep.variables import DONE, FAILED
 
 BOOKKEEPING = ("failure", "algorithm_version", "checksum", "status")
-"""In the order of writing: `status` says that the rest is there."""
+"""`status` is written last, and says that the rest is there."""
 
 _PEAKS = ("peak_fraction", "peak_time", "extinction_time")
 

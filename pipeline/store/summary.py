@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep.kernels.arrays import Flags, Floats, Integers
+from episweep.store.files import together
 from episweep.store.group import Block, Group
 from episweep.store.layout import SLAB_BYTES
 from episweep.store.quasi_stationary import Pool
@@ -23,8 +24,9 @@ def stale_blocks(group: Group) -> list[Block]:
 def refresh(group: Group, block: Block) -> None:
     """Bring a block's statistics up to date. `seeds_done` goes last, to say that they are."""
     summary = summarise(group, block)
-    for name in sorted(group.summaries, key=lambda name: name == "seeds_done"):
-        group.write(name, block, summary[name])
+    last = summary.pop("seeds_done")
+    together(lambda name: group.write(name, block, summary[name]), summary.keys() & group.summaries)
+    group.write("seeds_done", block, last)
 
 
 def summarise(group: Group, block: Block) -> dict[str, NDArray[Any]]:

@@ -73,7 +73,9 @@ class Backlog:
             more = self._ahead.popleft() if self._ahead else next(self._blocks, None)
             if more is None:
                 break
-            runs = np.concatenate([runs, more[self._waiting[more]]])
+            more = more[self._waiting[more]]
+            # A run that was handed back may still stand in the list that it was taken from.
+            runs = np.concatenate([runs, more[~np.isin(more, runs)]])
         self._ahead.appendleft(runs)
         fitting = int(np.searchsorted(np.cumsum(self.cost_of(runs[:most])), seconds / self.pace))
         return runs[: min(max(fitting, least), most)]

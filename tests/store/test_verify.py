@@ -33,7 +33,7 @@ def rewrite(file):
 def sound(client, tmp_path_factory):
     path = tmp_path_factory.mktemp("verify") / "sweep.zarr"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "_SMALLEST_BLOCK", 4500)  # A block for each point of kmc.
+        patch.setattr(layout, "_SMALLEST_BLOCK", (4500, 4500))  # A block for each point of kmc.
         episweep.run(STUDY, path, client=client)
     return path
 

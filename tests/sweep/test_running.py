@@ -82,8 +82,8 @@ def test_a_failing_run_does_not_stop_the_rest(client, command, run, tmp_path):
 
 @pytest.mark.parametrize(("least", "hopeless"), [(1, True), (0, False)])
 def test_a_sweep_stops_early_only_if_all_runs_fail_alike(run, least, hopeless):
-    parameters = {"k": [least * 0.9, 5], "x": {"linspace": [1, 2, 300]}}
-    spec = varied(BLOW_UP, parameters, initial={"fraction": {"X": "x"}})
+    parameters = {"k": [least * 0.9, 5], "x0": {"linspace": [1, 2, 300]}}
+    spec = varied(BLOW_UP, parameters, initial={"fraction": {"X": "x0"}})
     with pytest.warns(RuntimeWarning, match="runs failed"):
         status = run(spec)["ode"].status
     assert ((status == 0).mean() > 0.5, int((status == 1).sum())) == (hopeless, 300 * (1 - least))
