@@ -1,19 +1,20 @@
-"""The arithmetic that the lanes do for themselves, against NumPy's."""
+"""The arithmetic that the lanes do for themselves."""
 
 import numba
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from episweep.kernels import random
-from episweep.kernels.gillespie.events import minus_log, uniform
+from episweep.kernels.gillespie import events
 from episweep.kernels.vectors import LANES, load, store
+from tests.support.statistics import assert_agrees
 
 
 @numba.njit
 def waits(bits, numbers, logarithms):
     for row in range(len(bits)):
-        store(numbers, row, uniform(load(bits, row)))
-        store(logarithms, row, minus_log(load(numbers, row)))
+        store(numbers, row, events.uniform(load(bits, row)))
+        store(logarithms, row, events.minus_log(load(numbers, row)))
 
 
 @numba.njit
@@ -39,3 +40,26 @@ def test_each_lane_draws_what_a_lone_stream_would():
     expected = [[random.word(stream) for _ in range(3)][-1] for stream in streams.T.copy()]
     draw(streams)
     assert streams[0].tolist() == expected
+
+
+@numba.njit
+def take_steps(network, lanes, steps):
+    return events.fire(network, lanes, steps)
+
+
+def test_waits_below_the_last_digit_of_the_clock_still_count():
+    """A source at rate 1e8 and a stop 2**40 away, where doubles are 1e-4 apart."""
+    none = np.zeros(0, dtype=np.int64)
+    factors, changes = np.array([(1, 1, 0)], events.FACTOR), np.array([(0, 0, 1)], events.CHANGE)
+    lanes = events.Lanes(
+        seated=np.arange(LANES),
+        stream=np.random.default_rng(2).integers(2**64, size=(4, LANES), dtype=np.uint64),
+        counts=np.ones((2, LANES)),
+        constants=np.full((1, LANES), 1e8),
+        limits=np.zeros((4, LANES)),
+        sums=np.zeros((2, LANES)),
+    )
+    lanes.limits[events.LEFT] = 2.0**40
+    take_steps(events.Network(factors, changes, none, none), lanes, 1_000_000)
+    assert (lanes.counts[0] == 1_000_001).all()
+    assert_agrees(2.0**40 - lanes.limits[events.LEFT] + lanes.limits[events.CARRY], 1e-5, 0.01)
