@@ -1,0 +1,27 @@
+# For conda: `conda env create`, in this folder. The bounds are those of pyproject.toml.
+name: episweep
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - cryptography>=42
+  - dask>=2025.5
+  - dask-jobqueue>=0.9
+  - distributed>=2025.5
+  - filelock>=3.25
+  - h5netcdf>=1.4
+  - h5py>=3.11
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - numba>=0.62
+  - numpy>=2.2
+  - platformdirs>=4
+  - psutil>=6
+  - pydantic>=2.9
+  - rich>=13
+  - ruamel.yaml>=0.18
+  - scipy>=1.15
+  - typer>=0.15
+  - xarray>=2025.9
+  - zarr>=3.1.3
+  - pip
+  - pip: [.]
