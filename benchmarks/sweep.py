@@ -110,13 +110,14 @@ def one_run(k1: float, seed: int, seeds: int) -> np.ndarray:
 def xyzpy_sweep(seeds: int, path: Path) -> None:
     import xyzpy
 
-    runner = xyzpy.Runner(one_run, "counts", var_dims=["time", "state"], constants={"seeds": seeds})
+    dims = {"counts": ["time", "state"]}
+    runner = xyzpy.Runner(one_run, ["counts"], var_dims=dims, constants={"seeds": seeds})
     combos = {"k1": _short_study(seeds)[1].axes["k1"].tolist(), "seed": range(seeds)}
     # Batches on disk are its way to spread many short runs, and like ours can be resumed.
     crop = runner.Crop(name="peer", parent_dir=str(path.parent), batchsize=seeds // 2)
     crop.sow_combos(combos, verbosity=0)
-    crop.grow_missing(num_workers=2, verbosity=0)
-    crop.reap().to_zarr(path, consolidated=False)
+    crop.grow_missing(subprocess=False, num_workers=2, verbosity=0)
+    crop.reap(verbosity=0).to_zarr(path, consolidated=False)
 
 
 def xyzpy(folder: Path, rounds: int, toy: bool) -> None:
