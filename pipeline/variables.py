@@ -83,6 +83,18 @@ DIMENSIONS = {
     "x": Variable("column", "sites"),
 }
 
+DERIVED = {
+    "final_size": Variable("final size"),
+    "outbreak_duration": Variable("duration of the outbreak", TIME_UNIT),
+    "end_fraction": Variable("fraction at the end"),
+    "estimate": Variable("estimate"),
+    "stderr": Variable("standard error"),
+    "ci_low": Variable("lower end of the confidence interval"),
+    "ci_high": Variable("upper end of the confidence interval"),
+    "engine": Variable("engine"),
+}
+"""What analyses and exports set beside the parameters."""
+
 
 def variables_of(setting: Setting) -> dict[str, Variable]:
     """All the variables that an engine could have, its histograms among them."""
@@ -99,7 +111,7 @@ def is_reserved(name: str) -> bool:
     """Whether a parameter of this name would collide with the store's, or hide one of xarray's."""
     import xarray as xr
 
-    ours = name in {*VARIABLES, *DIMENSIONS, "snapshot", "snapshots", "sites", "infected"}
+    ours = name in {*VARIABLES, *DIMENSIONS, *DERIVED, "snapshot", "snapshots", "sites", "infected"}
     # A dataset has no T, and T is the usual name for a time.
     theirs = name != "T" and (hasattr(xr.DataArray, name) or hasattr(xr.Dataset, name))
     return ours or theirs or name.startswith(("bin_", "qs_histogram_", "__"))
