@@ -10,6 +10,7 @@ from episweep.model.expression import parse_expression
 from episweep.model.reaction import parse_reaction
 from episweep.model.scheme import Scheme
 from episweep.spec.document import Document, Key
+from episweep.spec.figure_checks import settle_figures
 from episweep.spec.schema import OwnModel, Spec
 from episweep.spec.values import refuse_repeats, respell
 
@@ -33,7 +34,8 @@ def settle_names(spec: Spec, document: Document, reserved: Callable[[str], bool]
     """The spec with every name spelled as its model does, and the unknown ones noted."""
     if isinstance(spec.model, OwnModel):
         spec = spec.model_copy(update={"model": _own_model(spec.model, document)})
-    return _Names(spec, document, reserved).settle()
+    spec = _Names(spec, document, reserved).settle()
+    return settle_figures(spec, model_of(spec).states, document)
 
 
 def _own_model(own: OwnModel, document: Document) -> OwnModel:

@@ -12,6 +12,7 @@ from episweep.kernels.arrays import Floats
 from episweep.model.builtin import BUILT_IN
 from episweep.model.scheme import MAX_STATES
 from episweep.spec.document import significant
+from episweep.spec.figures import Figures
 from episweep.spec.values import (
     MAX_AXIS,
     Formula,
@@ -299,7 +300,7 @@ class Spec(Section):
         tuple[Change, ...], Field(max_length=1000), reading(listed, list[Change])
     ] = ()
     snapshots: Snapshots | None = None
-    figures: Names = ()
+    figures: Figures = ()
     """What `episweep report` draws beyond its default figures."""
 
     def resolved(self) -> dict[str, Any]:
