@@ -6,6 +6,7 @@ BIN := $(abspath $(VENV))/bin
 
 demo: $(VENV)/.ready
 	$(BIN)/episweep run quickstart
+	$(BIN)/episweep report quickstart.zarr
 
 test: $(VENV)/.ready
 	$(BIN)/pytest -n 2

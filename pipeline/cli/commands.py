@@ -132,6 +132,37 @@ def verify(
 
 
 @app.command()
+def report(
+    store: StoreArgument,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="DIR", help="Default: the store's name with -report."
+        ),
+    ] = None,
+) -> None:
+    """Draw the figures that suit a store, as files and in one page."""
+    from episweep.report.page import write_report
+
+    page = write_report(store, output, lambda line: print(line, file=sys.stderr))
+    print(f"The report is {page}")
+
+
+@app.command()
+def export(
+    store: StoreArgument,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .nc file.")
+    ],
+) -> None:
+    """Write a summary with one row for each point as CSV, or all the results as NetCDF."""
+    from episweep.report.export import export
+
+    export(store, output)
+    print(f"Wrote {output}")
+
+
+@app.command()
 def examples(
     name: Annotated[
         str | None, typer.Argument(help="The one to print.", autocompletion=_shipped_names)

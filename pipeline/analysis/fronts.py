@@ -1,0 +1,74 @@
+"""A flat wave's progress, from snapshots."""
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from episweep.analysis.intervals import estimates
+from episweep.analysis.lattice import share_of, states_of
+from episweep.analysis.results import Results, each, infected_states, labelled, node
+from episweep.errors import InputError, show
+from episweep.kernels.arrays import Floats
+from episweep.variables import TIME_UNIT
+
+_BUNCHED = 0.5
+"""The least length of the infected's mean direction, on the circle, that counts as one front."""
+_JITTER = 0.05
+"""The share of a lap by which a front may seem to step back between two snapshots."""
+
+
+def front_position(snapshots: Results, axis: Literal["x", "y"] = "x") -> xr.DataArray:
+    """(..., seed, time): the middle of the band of infected, in sites along an axis.
+
+    It goes on growing across a periodic edge, if snapshots are less than a lap apart. NaN where
+    the infected form no single band.
+    """
+    data = node(snapshots, "snapshot")
+    if axis not in ("x", "y"):
+        raise InputError(f"axis is {show(axis)}; give 'x' or 'y'")
+    across, length = ("y", data.attrs["columns"]) if axis == "x" else ("x", data.attrs["rows"])
+    places, periodic = data[axis].to_numpy(), data.attrs["boundary"] == "periodic"
+
+    def track(sick: Floats, susceptible: Floats) -> Floats:
+        total = sick.sum(axis=1)
+        weights = sick / np.where(total > 0, total, np.nan)[:, None]
+        direction = weights @ np.exp(2j * np.pi * places / length)
+        seen = np.abs(direction) >= _BUNCHED
+        if not periodic:
+            return np.where(seen, weights @ places, np.nan)
+        laps = np.angle(direction[seen]) / (2 * np.pi) % 1
+        # Far-apart snapshots do not tell which way it went, but it heads for the susceptible.
+        ahead = np.roll(susceptible, -1, axis=1) - np.roll(susceptible, 1, axis=1)
+        heading = 1 if (weights * ahead)[seen].sum() >= 0 else -1
+        steps = (heading * np.diff(laps) + _JITTER) % 1 - _JITTER
+        position = np.full(len(sick), np.nan)
+        position[seen] = length * np.cumsum(np.concatenate([laps[:1], heading * steps]))
+        return position
+
+    groups = (infected_states(data), states_of(data)[:1])
+    profiles = [share_of(data, states).mean(across, skipna=False) for states in groups]
+    position = each(track, profiles, [["time", axis]] * 2, [["time"]])
+    return labelled(position, "front_position", "position of the front", "sites")
+
+
+def front_speed(position: xr.DataArray) -> xr.Dataset:
+    """The `estimate` and `stderr` of a front's velocity, from `front_position` in one or more runs.
+
+    A front wanders like a random walk, so the error comes from the scatter of its steps.
+    """
+    times = position["time"].to_numpy()
+
+    def speed(tracks: Floats) -> tuple[float, float]:
+        pieces = [np.diff([x[~np.isnan(x)], times[~np.isnan(x)]]) for x in np.atleast_2d(tracks)]
+        steps, spans = np.concatenate(pieces, axis=1)
+        if not len(steps):
+            return np.nan, np.nan
+        mean = steps.sum() / spans.sum()
+        scatter = ((steps - mean * spans) ** 2 / spans).sum() / (len(steps) - 1 or np.nan)
+        return mean, np.sqrt(scatter / spans.sum())
+
+    pooled = [dim for dim in ("seed", "time") if dim in position.dims]
+    estimate, stderr = each(speed, [position], [pooled], [[], []])
+    like = estimate.assign_attrs(units=f"sites / {TIME_UNIT}")
+    return estimates(like, estimate=estimate, stderr=stderr)

@@ -1,0 +1,87 @@
+"""What every analysis asks of its input, and how it hands slices of that to NumPy."""
+
+import functools
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from episweep.errors import InputError, show, suggest
+from episweep.spec.schema import Spec
+
+Results = xr.Dataset | xr.DataTree
+"""One node of a store, whole or with some of it selected."""
+
+
+def node(results: Results, *variables: str) -> xr.Dataset:
+    """One engine's results, or one size's snapshots, which must hold some variables."""
+    data = results.to_dataset() if isinstance(results, xr.DataTree) else results
+    if not isinstance(data, xr.Dataset) or "infected" not in data.attrs:
+        example = "snapshots/L400" if "snapshot" in variables else "kmc"
+        raise InputError(f'give one node of the results, such as results["{example}"]')
+    if missing := [name for name in variables if name not in data]:
+        owner = f"engine {data.attrs['engine']}" if "engine" in data.attrs else "this node"
+        raise InputError(f"this needs the variable {missing[0]}, which {owner} does not have")
+    return data
+
+
+def spec_of(results: xr.DataTree) -> Spec:
+    """The leading spec of a whole store."""
+    if not isinstance(results, xr.DataTree) or "spec" not in results.attrs:
+        raise InputError("give the whole results, as episweep.run or open_results returns them")
+    return _parsed(results.attrs["spec"])
+
+
+@functools.lru_cache(maxsize=4)
+def _parsed(text: str) -> Spec:
+    return Spec.model_validate(json.loads(text))
+
+
+def infected_states(data: xr.Dataset) -> list[str]:
+    """The states that count as infected; there must be some."""
+    if not (states := str(data.attrs["infected"]).split()):
+        raise InputError("the model names no infected state; add `infected` to it")
+    return states
+
+
+def restarted(data: xr.Dataset) -> bool:
+    """Whether its runs jump back from extinction, and so are no plain runs."""
+    return data.attrs.get("quasi_stationary_method") == "restart"
+
+
+def require_dimension(data: xr.Dataset | xr.DataArray, name: str) -> None:
+    """Refuse a name that is no dimension with several values."""
+    swept = [str(dim) for dim, length in data.sizes.items() if length > 1]
+    if name not in swept:
+        raise InputError(f"this needs several values of {show(name)}.{suggest(name, swept)}")
+
+
+def each(
+    function: Callable[..., Any],
+    arrays: Sequence[xr.DataArray],
+    takes: Sequence[Sequence[str]],
+    gives: Sequence[Sequence[str]] = ((),),
+    sizes: dict[str, int] | None = None,
+) -> Any:
+    """Apply a function of NumPy arrays with some dimensions to each slice along the others."""
+    whole = [
+        array.chunk(dict.fromkeys(dims, -1)) if array.chunks else array
+        for array, dims in zip(arrays, takes, strict=True)
+    ]
+    return xr.apply_ufunc(
+        function,
+        *whole,
+        input_core_dims=takes,
+        output_core_dims=gives,
+        vectorize=True,
+        dask="parallelized",
+        output_dtypes=[float] * len(gives),
+        dask_gufunc_kwargs={"output_sizes": sizes or {}},
+        keep_attrs=False,
+    )
+
+
+def labelled(values: xr.DataArray, name: str, long_name: str, units: str = "1") -> xr.DataArray:
+    """An array under a name of its own, without the attributes of what it was made from."""
+    return values.rename(name).drop_attrs(deep=False).assign_attrs(long_name=long_name, units=units)

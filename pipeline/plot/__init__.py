@@ -1,0 +1,35 @@
+"""Figures from a sweep's whole results. Each function draws one panel, on `ax` if given.
+
+`at` holds a dimension at one value, or narrows it to a list. Any other dimension that the panel
+has no room for is held at a value that has results, and the title says which.
+"""
+
+from episweep.plot.courses import run, trajectories
+from episweep.plot.facets import panels
+from episweep.plot.films import film
+from episweep.plot.histograms import histogram
+from episweep.plot.lattices import front, snapshot
+from episweep.plot.portraits import portrait, simplex
+from episweep.plot.stabilities import stability
+from episweep.plot.statistics import curve, heatmap
+from episweep.plot.style import state_colours
+from episweep.plot.thresholds import survival, threshold, threshold_line
+
+__all__ = [
+    "curve",
+    "film",
+    "front",
+    "heatmap",
+    "histogram",
+    "panels",
+    "portrait",
+    "run",
+    "simplex",
+    "snapshot",
+    "stability",
+    "state_colours",
+    "survival",
+    "threshold",
+    "threshold_line",
+    "trajectories",
+]

@@ -1,0 +1,147 @@
+"""Fractions against time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from episweep.analysis import aligned, fractions
+from episweep.errors import InputError
+from episweep.plot import style
+from episweep.plot.selection import At, View, during, matching, setting, view
+from episweep.variables import DONE
+
+_DENSE = 4000
+"""Samples beyond which a band is kept as pixels, lest a PDF grow large."""
+
+
+def trajectories(
+    results: xr.DataTree,
+    *,
+    states: Sequence[str] | None = None,
+    by: str | None = None,
+    align: float | None = None,
+    between: Sequence[float] | None = None,
+    log: bool = False,
+    engines: Sequence[str] | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each engine's mean fractions, with bands for the middle 50 % and 90 % of its runs.
+
+    With `by`, one state (default: I) at each value of that dimension, and the inner band alone.
+    `align` counts each run's time from when that fraction is infected.
+    """
+    shown = view(results, at, [by], engines)
+    states = [shown.state(states)] if by else shown.states(states)
+    colours, ax = style.state_colours(results), style.axes(ax)
+    bands = [(25, 75)] if by else [(5, 95), (25, 75)]
+    banded = False
+    for name, data, colour in shown.lines(by):
+        if align:
+            data = _aligned_summary(data, align)
+        data = during(data[[k for k in ("fraction", "fraction_percentile") if k in data]], between)
+        data = data.sel(state=states).compute()
+        for state in states:
+            course, ink = data.sel(state=state), colour if by else colours[state]
+            look = style.dashes(name, list(shown.engines))
+            banded |= _bands(ax, course, bands, ink)
+            ink = ink if by or look == "-" else style.darker(ink)
+            ax.plot(course["time"], course["fraction"], color=ink, linestyle=look, linewidth=1.2)
+    family_keys(ax, shown, by)
+    for state in states if len(states) > 1 else ():
+        style.key(ax, state, color=colours[state])
+    title = [*style.engine_keys(ax, style.line_looks(shown.engines)), *shown.held]
+    for k, (low, high) in enumerate(reversed(bands) if banded else ()):
+        alpha = 0.3 if k == 0 and not by else 0.16
+        label = f"{high - low} % of runs"
+        ax.fill_between([], [], color=style.INK, alpha=alpha, linewidth=0, label=label)
+    xlabel = f"time since infection reached {align:g}" if align else "time"
+    time_axes(ax, data["time"], log)
+    return style.finish(ax, title, xlabel, _quantity(states))
+
+
+def run(
+    results: xr.DataTree,
+    *,
+    states: Sequence[str] | None = None,
+    between: Sequence[float] | None = None,
+    log: bool = False,
+    engines: Sequence[str] | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One run beside the ODE: that of the seed in `at`, or else the first that is finished."""
+    shown = view(results, at, (), engines)
+    sampled = [data for data in shown.engines.values() if "counts" in data]
+    if not sampled:
+        raise InputError("there is no finished run of kmc or ssa")
+    seeds = sampled[0]["seed"].to_numpy()
+    seed = seeds[(sampled[0]["status"] == DONE).to_numpy().argmax()]
+    seed = matching(seeds, shown.at.get("seed", seed), "seed")[0]
+    states, colours, ax = shown.states(states), style.state_colours(results), style.axes(ax)
+    for state in states:
+        style.key(ax, state, color=colours[state])
+    drawn: list[tuple[xr.Dataset, str, dict[str, Any]]] = [
+        (sampled[0].sel(seed=seed), ", one run", {"linewidth": 0.8})
+    ]
+    if "ode" in shown.engines:
+        look = style.dashes("ode", ["run"])
+        drawn.append((shown.engines["ode"], "", {"linewidth": 1.2, "linestyle": look}))
+    for data, what, line in drawn:
+        course = during(fractions(data), between).sel(state=states).compute()
+        for state in states:
+            ink = colours[state] if what else style.darker(colours[state])
+            ax.plot(course["time"], course.sel(state=state), color=ink, **line)
+        style.key(ax, style.engine_label(data) + what, color=style.INK, **line)
+    time_axes(ax, course["time"], log)
+    return style.finish(ax, [*shown.held, setting("seed", seed)], "time", _quantity(states))
+
+
+def time_axes(ax: Axes, times: xr.DataArray, log: bool) -> None:
+    """Scale the axes of a course that never goes below 0."""
+    style.scale(ax.xaxis, times)
+    ax.set_xmargin(0.015)
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
+    else:
+        ax.update_datalim([(0, 0)], updatex=False)
+        ax.set_ymargin(0.03)
+
+
+def family_keys(ax: Axes, shown: View, by: str | None) -> None:
+    """Explain the colours of a dimension's values."""
+    for _, text, colour in shown.families(by):
+        style.key(ax, text, color=colour)
+
+
+def _bands(ax: Axes, course: xr.Dataset, bands: Sequence[tuple[int, int]], colour: Any) -> bool:
+    """Whether there was any spread to show."""
+    if "fraction_percentile" not in course:
+        return False
+    percentiles, times = course["fraction_percentile"], course["time"]
+    for band in bands:
+        low, high = percentiles.sel(percentile=list(band)).to_numpy()
+        dense = len(times) > _DENSE
+        ax.fill_between(times, low, high, color=colour, alpha=0.16, linewidth=0, rasterized=dense)
+    return bool((high > low).any())
+
+
+def _aligned_summary(data: xr.Dataset, level: float) -> xr.Dataset:
+    """`fraction` and its percentiles, at the times that every run which took off covers."""
+    runs = aligned(data, level).compute()
+    if "seed" not in runs.dims:
+        return xr.Dataset({"fraction": runs})
+    runs = runs.dropna("seed", how="all")
+    if not runs.sizes["seed"]:
+        return xr.Dataset({"fraction": runs.sum("seed") * np.nan})
+    percentiles = data["percentile"].to_numpy()
+    spread = runs.quantile(percentiles / 100, "seed", skipna=False).rename(quantile="percentile")
+    spread = spread.assign_coords(percentile=percentiles)
+    return xr.Dataset({"fraction": runs.mean("seed", skipna=False), "fraction_percentile": spread})
+
+
+def _quantity(states: Sequence[str]) -> str:
+    return f"fraction {states[0]}" if len(states) == 1 else "fraction"

@@ -1,0 +1,212 @@
+"""Cutting a sweep of many dimensions down to what one panel can show."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from episweep.analysis.results import spec_of
+from episweep.errors import InputError, show, suggest
+from episweep.plot.style import INK, value_colours
+from episweep.spec.names import model_of
+from episweep.spec.schema import Spec
+from episweep.variables import DONE
+
+At = Mapping[str, Any] | None
+"""A value, or a list of them, for some dimensions."""
+
+Engines = dict[str, xr.Dataset]
+Labels = NDArray[Any]
+
+_LINES = 8
+
+
+def engines_of(results: xr.DataTree) -> Engines:
+    """Each engine's results, the sampled ones first. N goes by L where it follows from it."""
+    spec, found = spec_of(results), {}
+    for name, child in results.children.items():
+        if "engine" in child.attrs:
+            found[name] = data = child.to_dataset()
+            if "N" in data.coords and spec.population.N is None:
+                width = spec.lattice.width
+                rows = (data["N"] / width if width else data["N"] ** 0.5).round().astype(int)
+                data = data.assign_coords(L=rows)
+                found[name] = data.swap_dims(N="L") if "N" in data.dims else data
+    order = sorted(found, key=lambda k: ("counts" not in found[k], "r0" in found[k], k))
+    return {name: found[name] for name in order}
+
+
+def sweep_axes(engines: Engines) -> dict[str, Labels]:
+    """The labels along each dimension of the sweep."""
+    axes: dict[str, Labels] = {}
+    for data in engines.values():
+        for dim in map(str, data["status"].dims):
+            if dim != "seed":
+                axes[dim] = np.union1d(axes.get(dim, data[dim]), data[dim])
+    return axes
+
+
+def spread(labels: Labels, most: int) -> Labels:
+    """At most so many labels, evenly through them."""
+    return np.take(labels, np.unique(np.linspace(0, len(labels) - 1, most).round().astype(int)))
+
+
+def finished(data: xr.Dataset) -> xr.DataArray:
+    """For each point, the number of runs that are done."""
+    return data["seeds_done"] if "seeds_done" in data else data["status"] == DONE
+
+
+def setting(name: str, value: Any) -> str:
+    """A parameter with its value, for a title or a legend."""
+    value = np.asarray(value).item()
+    return f"{name} = {value if isinstance(value, int) else format(value, '.6g')}"
+
+
+@dataclass(frozen=True)
+class View:
+    """Some engines' results, with only the dimensions left that a panel shows."""
+
+    spec: Spec
+    engines: Engines
+    at: Mapping[str, Any]
+
+    @property
+    def held(self) -> list[str]:
+        """The values that hold throughout."""
+        names = [*self.spec.given(), "L", *["N"] * bool(self.spec.population.N)]
+        values = {
+            name: data[name]
+            for name in names
+            for data in self.engines.values()
+            if name in data.coords and data[name].size == 1
+        }
+        parts = [setting(name, value) for name, value in values.items()]
+        width = self.spec.lattice.width
+        return [*parts, setting("width", width)] if width and "L" in values else parts
+
+    def states(self, wanted: str | Sequence[str] | None) -> list[str]:
+        """Some of the model's states; by default all."""
+        known = model_of(self.spec).states
+        names = [wanted] if isinstance(wanted, str) else list(wanted or known)
+        return [known_name(name, known, "state") for name in names]
+
+    def state(self, wanted: str | Sequence[str] | None = None) -> str:
+        """One state; by default the last infected one."""
+        model = model_of(self.spec)
+        usual = "I" if "I" in model.infected else (model.infected or model.states)[-1]
+        if len(states := self.states(wanted or usual)) > 1:
+            raise InputError("this panel has room for one state; give each a panel of its own")
+        return states[0]
+
+    def families(self, by: str | None) -> list[tuple[Any, str, Any]]:
+        """The label, legend and colour of each value of a dimension."""
+        if by is None or by not in (axes := sweep_axes(self.engines)):
+            return []
+        labels = axes[by] if by in self.at else spread(axes[by], _LINES)
+        texts = [setting(by, label) for label in labels]
+        if by == "case":
+            cases = next(iter(self.engines.values()))["case"]
+            varied = [name for name in self.spec.cases[0] if np.ptp(cases[name].to_numpy())]
+            rows = (cases.sel(case=label) for label in labels)
+            texts = [", ".join(setting(k, row[k]) for k in varied) for row in rows]
+        return list(zip(labels, texts, value_colours(len(labels)), strict=True))
+
+    def lines(self, by: str | None) -> Iterator[tuple[str, xr.Dataset, Any]]:
+        """Each engine at each value of a dimension, in its colour; in ink where it has none."""
+        families = self.families(by)
+        for name, data in self.engines.items():
+            if by not in data.dims:
+                yield name, data, INK
+                continue
+            for label, _, colour in families:
+                if label in data.indexes[by]:
+                    yield name, data.sel({by: label}), colour
+
+
+def view(
+    results: xr.DataTree,
+    at: At,
+    keep: Collection[str | None] = (),
+    engines: str | Sequence[str] | None = None,
+    needs: str = "fraction",
+    unfinished: bool = False,
+) -> View:
+    """Hold every dimension but some, in the engines that have a variable and a finished run."""
+    spec, every = spec_of(results), engines_of(results)
+    axes, at = sweep_axes(every), dict(at or {})
+    for data in every.values():  # The caller may have selected an L, which N has yet to follow.
+        if "L" in axes and "L" in data.coords and "L" not in data.dims:
+            at.setdefault("L", data["L"].item())
+    names = [engines] if isinstance(engines, str) else engines or every
+    wanted = {known_name(name, every, "engine") for name in names}
+    chosen = {name: data for name, data in every.items() if name in wanted and needs in data}
+    if not chosen:
+        raise InputError(f"this needs the variable {needs}, which {', '.join(names)} do not give")
+    for name in filter(None, keep):
+        known_name(name, [*axes, *(spec.cases[0] if spec.cases else ())], "dimension")
+    for dim, value in at.items():
+        if known_name(dim, [*axes, "seed", "time"], "dimension") in axes:
+            labels = matching(axes[dim], value, dim)
+            chosen = _select(chosen, dim, labels if dim in keep or len(labels) > 1 else labels[0])
+    done = {name: finished(data).compute() for name, data in chosen.items()}
+    for dim in axes:
+        if dim not in keep and dim in (left := sweep_axes(chosen)):
+            label = _fullest(left[dim], dim, done.values())
+            chosen, done = _select(chosen, dim, label), _select(done, dim, label)
+    if not (chosen := {k: data for k, data in chosen.items() if unfinished or done[k].any()}):
+        raise InputError("none of its runs has finished")
+    return View(spec, chosen, at)
+
+
+def known_name(name: str, known: Collection[str], what: str) -> str:
+    """Refuse a name that is not among some."""
+    if name not in known:
+        there = f"there is no {what} {show(name)} (there are {', '.join(known) or 'none'})."
+        raise InputError(there + suggest(str(name), known))
+    return name
+
+
+def matching(labels: Labels, wanted: Any, dim: str) -> Labels:
+    """The labels that equal some values, to rounding."""
+    values = np.atleast_1d(wanted)
+    if values.dtype.kind not in "iuf" or values.ndim > 1 or not values.size:
+        raise InputError(f"{dim} is {show(wanted)}; give a number or a list of them")
+    found = np.isclose(labels[:, None], values, rtol=1e-13, atol=0)
+    if not (present := found.any(axis=0)).all():
+        some = ", ".join(f"{label:g}" for label in spread(labels, _LINES))
+        absent = show(values[~present][0].item())
+        raise InputError(f"the sweep has no {dim} = {absent}; give one such as {some}")
+    return np.compress(found.any(axis=1), labels)
+
+
+def _select(parts: Mapping[str, Any], dim: str, labels: Any) -> dict[str, Any]:
+    """Specs that share a store may have given their engines different axes."""
+    selected = {}
+    for name, part in parts.items():
+        if dim not in part.dims:
+            selected[name] = part
+        elif len(common := np.intersect1d(part[dim], labels)):
+            selected[name] = part.sel({dim: common if np.ndim(labels) else labels})
+    return selected
+
+
+def _fullest(labels: Labels, dim: str, done: Collection[xr.DataArray]) -> Any:
+    """The label with most results; of several, the largest size, first case or middle value."""
+    filled = np.zeros(len(labels))
+    for runs in (runs for runs in done if dim in runs.dims):
+        share = (runs > 0).mean([other for other in runs.dims if other != dim])
+        filled += share.reindex({dim: labels}, fill_value=0).to_numpy()
+    usual = {"L": len(labels), "N": len(labels), "case": 0}.get(dim, len(labels) // 2)
+    best = np.flatnonzero(filled == filled.max())
+    return labels[best[np.abs(best - usual).argmin()]]
+
+
+def during(data: Any, between: Sequence[float] | None) -> Any:
+    """The samples from one time to another."""
+    part = data.sel(time=slice(*between)) if between else data
+    if not part.sizes["time"]:
+        raise InputError(f"nothing was sampled between the times {show(between)}")
+    return part

@@ -1,0 +1,178 @@
+"""One look for every figure: colours, lines, scales and labels."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
+from numpy.typing import ArrayLike
+
+from episweep.analysis.results import restarted, spec_of
+from episweep.spec.names import model_of
+
+INK, GREY = "#1a1a1a", "#8c8c8c"
+PANEL = (4.6, 3.3)
+"""Inches, for a panel that stands alone."""
+
+# The palette of Okabe and Ito, then Paul Tol's muted one.
+_NAMED = {
+    "S": "#0072B2",
+    "I": "#D55E00",
+    "R": "#009E73",
+    "E": "#E69F00",
+    "V": "#CC79A7",
+    "M": "#56B4E9",
+}
+_SPARE = "#332288 #882255 #999933 #44AA99 #AA4499 #117733 #CC6677 #DDCC77 #88CCEE #555555"
+_DASHES: dict[str, Any] = {
+    "ode": (0, (4, 2)),
+    "pair": (0, (1, 1.2)),
+    "ssa": (0, (7, 1.5, 1, 1.5)),
+    "master_lattice": (0, (3, 1, 1, 1)),
+    "master_mixed": (0, (3, 1, 1, 1, 1, 1)),
+}
+MARKERS = {"kmc": "o", "ssa": "s", "master_lattice": "D", "master_mixed": "^"}
+
+
+def state_colours(results: xr.DataTree) -> dict[str, str]:
+    """Each state's colour. S, E, I, R, V and M have the same in every model."""
+    model = model_of(spec_of(results))
+    colours = {state: _NAMED[state] for state in model.states if state in _NAMED}
+    for state, usual in ((model.states[0], "S"), *((state, "I") for state in model.infected[-1:])):
+        if usual not in model.states and _NAMED[usual] not in colours.values():
+            colours.setdefault(state, _NAMED[usual])
+    spare = (c for c in (*_NAMED.values(), *_SPARE.split()) if c not in colours.values())
+    return {state: colours.get(state) or next(spare) for state in model.states}
+
+
+def value_colours(count: int) -> list[Any]:
+    """For the values of a parameter: ordered, and in order of lightness too."""
+    return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.85 if count > 3 else 0.7, count)))
+
+
+def dashes(engine: str, among: Sequence[str]) -> Any:
+    """The first engine of a panel has the solid line."""
+    return "-" if engine == among[0] else _DASHES.get(engine, "-")
+
+
+def engine_label(data: xr.Dataset) -> str:
+    """An engine's name, with a warning if its runs are no plain ones."""
+    return str(data.attrs["engine"]) + " (restarts at extinction)" * restarted(data)
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The caller's axes, or those of a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=PANEL, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def key(ax: Axes, label: str, **look: Any) -> None:
+    """Add a line to the legend alone."""
+    ax.plot([], [], label=label, **look)
+
+
+def engine_keys(ax: Axes, looks: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Tell several engines apart in the legend. One alone is given back, for the title."""
+    if len(looks) == 1:
+        return list(looks)
+    for label, look in looks.items():
+        key(ax, label, **{"color": INK, "linewidth": 1.2, **look})
+    return []
+
+
+def line_looks(engines: Mapping[str, xr.Dataset]) -> dict[str, dict[str, Any]]:
+    """Each engine's label and dashes."""
+    return {engine_label(x): {"linestyle": dashes(k, list(engines))} for k, x in engines.items()}
+
+
+def darker(colour: Any) -> Any:
+    """For a line that must show on top of another of the same state."""
+    return 0.55 * np.array(to_rgb(colour))
+
+
+def finish(ax: Axes, title: Sequence[str], xlabel: str, ylabel: str) -> Axes:
+    """Label a panel. The title's parts say what it holds fixed."""
+    ax.set_title(join(title), fontsize="medium")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def join(parts: Sequence[str], width: int = 56) -> str:
+    """Parts between commas, in lines that break only there."""
+    lines = [""]
+    for part in parts:
+        if lines[-1] and len(lines[-1]) + len(part) > width:
+            lines.append("")
+        lines[-1] += f"{part}, "
+    return "\n".join(line.rstrip() for line in lines).removesuffix(",")
+
+
+def remark(ax: Axes, lines: Sequence[str], corner: str = "upper right") -> None:
+    """Write what a panel found in one of its corners."""
+    top, right = "upper" in corner, "right" in corner
+    ax.text(
+        0.97 if right else 0.03,
+        0.97 if top else 0.03,
+        "\n".join(lines),
+        transform=ax.transAxes,
+        ha="right" if right else "left",
+        va="top" if top else "bottom",
+        fontsize="small",
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5},
+    )
+
+
+def with_error(value: float, error: float = math.nan) -> str:
+    """A number, rounded to the second digit of its error."""
+    if not 1e-9 * abs(value) < error < math.inf:
+        return f"{value:.4g}"
+    digits = max(1 - math.floor(math.log10(error)), 0)
+    if digits > 7:
+        return f"{value:.3g} ± {error:.2g}"
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def is_geometric(values: ArrayLike) -> bool:
+    """Whether the values of a sweep are closer to evenly spaced in their logarithm."""
+    values = np.unique(values)
+    positive = values[values > 0]
+    if len(positive) < 3 or values[0] < 0 or positive[-1] < 10 * positive[0]:
+        return False
+    steps, ratios = np.diff(positive), np.diff(np.log(positive))
+    return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean())
+
+
+def scale(axis: Axis, values: ArrayLike) -> None:
+    """Give an axis the scale that suits the values of a sweep, 0 among them."""
+    if not is_geometric(values):
+        return
+    assert isinstance(axis.axes, Axes)
+    set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
+    lowest, second = np.unique(values)[:2]
+    if lowest > 0:
+        set_scale("log")
+    else:
+        set_scale("symlog", linthresh=10 ** math.floor(math.log10(second)), linscale=0.6)
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def cell_edges(axis: Axis, values: ArrayLike) -> Any:
+    """Set an axis's scale, and give the edges of cells that are centred on some values in it."""
+    scale(axis, values)
+    transform = axis.get_transform()
+    centres = transform.transform(np.asarray(values, dtype=float))
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return transform.inverted().transform((padded[1:] + padded[:-1]) / 2)

@@ -1,0 +1,149 @@
+"""Survival, and the thresholds at which it changes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from episweep.analysis import critical_point, moment_ratio, survival_interval, survival_threshold
+from episweep.analysis.criticality import crossing, size_dimension
+from episweep.analysis.results import require_dimension
+from episweep.errors import InputError
+from episweep.plot import style
+from episweep.plot.courses import family_keys, time_axes
+from episweep.plot.selection import At, View, engines_of, setting, view
+
+_BANDS = 4
+"""More intervals than this would hide one another."""
+
+
+def survival(
+    results: xr.DataTree,
+    *,
+    x: str | None = None,
+    by: str | None = None,
+    log: bool = False,
+    engines: Sequence[str] | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The share of runs with someone infected against time, a few with their 95 % intervals.
+
+    With `x`, that share at the end against a parameter, and where it passes one half.
+    """
+    shown, ax = view(results, at, [x, by], engines, needs="survival"), style.axes(ax)
+    findings = []
+    for name, data, colour in shown.lines(by):
+        look: dict[str, Any] = {"color": colour, "linewidth": 1.3}
+        look["linestyle"] = style.dashes(name, list(shown.engines))
+        if x is None:
+            ax.plot(data["time"], data["survival"], **look)
+            if "seeds_done" in data and len(shown.families(by)) <= _BANDS:
+                band = survival_interval(data).compute()
+                ends = band["ci_low"], band["ci_high"]
+                ax.fill_between(data["time"], *ends, color=colour, alpha=0.13, linewidth=0)
+        elif x in data.dims and (finding := _against(ax, data, x, look)):
+            findings.append(f"{setting(by, data[by])}: {finding}" if by and by in data else finding)
+    family_keys(ax, shown, by)
+    # Survival counts the first extinction, so restarts need no warning.
+    looks = {name: {"linestyle": style.dashes(name, list(shown.engines))} for name in shown.engines}
+    title = [*style.engine_keys(ax, looks), *shown.held]
+    time_axes(ax, data[x] if x in data else data["time"], log)
+    if x is None:
+        return style.finish(ax, title, "time", "survival")
+    ax.set_xmargin(0.03)
+    falling = data["survival"].isel(time=-1).to_numpy().ravel()[0] > 0.5
+    style.remark(ax, findings, "upper right" if falling else "upper left")
+    return style.finish(ax, title, x, f"survival at {setting('t', data['time'][-1])}")
+
+
+def _against(ax: Axes, data: xr.Dataset, x: str, look: dict[str, Any]) -> str:
+    """Draw survival at the end, and say where its threshold is, if anywhere."""
+    if "seeds_done" not in data:
+        ax.plot(data[x], data["survival"].isel(time=-1), **look)
+        return ""
+    share = survival_interval(data.isel(time=-1)).compute()
+    bars = [share["estimate"] - share["ci_low"], share["ci_high"] - share["estimate"]]
+    ax.errorbar(data[x], share["estimate"], bars, marker="o", markersize=4, elinewidth=0.6, **look)
+    half = survival_threshold(data, x).compute()
+    if np.isnan(half["estimate"]):
+        return ""
+    ax.axvspan(
+        float(half["ci_low"]), float(half["ci_high"]), color=look["color"], alpha=0.13, linewidth=0
+    )
+    return f"half at {x} = {_stated(half)}"
+
+
+def threshold(
+    results: xr.DataTree,
+    *,
+    x: str,
+    engines: Sequence[str] | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The `analysis.moment_ratio` of each size against a parameter, and where they cross."""
+    shown = view(results, at, [x, *_sizes(results)], engines, needs="counts")
+    name, data = next(iter(shown.engines.items()))
+    require_dimension(data["status"], x)
+    size, ratio = size_dimension(data), moment_ratio(data).compute()
+    found, ax = crossing(ratio, x, size), style.axes(ax)
+    for label, text, colour in View(shown.spec, {name: data}, shown.at).families(size):
+        one = ratio.sel({size: label})
+        look: dict[str, Any] = {"color": colour, "marker": "o", "markersize": 3.5}
+        ax.errorbar(data[x], one["estimate"], one["stderr"], linewidth=1.2, **look)
+        style.key(ax, text, linewidth=1.2, **look)
+    if np.isnan(middle := float(found["estimate"])):
+        style.remark(ax, ["the two largest sizes do not cross"])
+    else:
+        error = float(found["stderr"].fillna(0))
+        ax.axvspan(middle - error, middle + error, color=style.INK, alpha=0.1, linewidth=0)
+        ax.axvline(middle, color=style.INK, linewidth=0.6)
+        style.remark(ax, [f"threshold {x} = {_stated(found)}"])
+    style.scale(ax.xaxis, data[x])
+    formula = ratio.attrs["formula"].translate({ord("<"): r"\langle ", ord(">"): r"\rangle "})
+    title = [style.engine_label(data), *shown.held]
+    return style.finish(ax, title, x, f"moment ratio ${formula}$")
+
+
+def threshold_line(
+    results: xr.DataTree,
+    *,
+    x: str,
+    y: str,
+    engines: Sequence[str] | None = None,
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each engine's `analysis.critical_point` in the parameter `y`, against another."""
+    shown = view(results, at, [x, y, *_sizes(results)], engines, needs="peak_fraction")
+    lines = {
+        name: critical_point(data, y).compute()
+        for name, data in shown.engines.items()
+        if y in data.dims
+    }
+    if not (lines := {name: line for name, line in lines.items() if line["estimate"].count()}):
+        raise InputError(f"no engine's sweep of {y} crosses a threshold")
+    ax = style.axes(ax)
+    for name, line in lines.items():
+        # An equation gains a size where the start is a count, and then the largest is nearest.
+        line = line.isel({size: -1 for size in "LN" if size in line.dims})
+        look: dict[str, Any] = {"color": style.INK, "linewidth": 1.2, "markersize": 4}
+        look |= {"linestyle": style.dashes(name, list(lines)), "marker": style.MARKERS.get(name)}
+        if x in line.dims:
+            ax.errorbar(line[x], line["estimate"], line["stderr"].fillna(0), **look)
+            style.scale(ax.xaxis, line[x])
+        else:
+            ax.axhline(float(line["estimate"]), **look)
+        style.key(ax, name, **look)
+    return style.finish(ax, shown.held, x, f"threshold in {y}")
+
+
+def _sizes(results: xr.DataTree) -> list[str]:
+    return [size for size in "LN" if any(size in d.dims for d in engines_of(results).values())]
+
+
+def _stated(found: xr.Dataset) -> str:
+    return style.with_error(float(found["estimate"]), float(found["stderr"]))

@@ -1,0 +1,1 @@
+"""What `episweep report` and `episweep export` write. Nothing here is public."""

@@ -1,0 +1,35 @@
+"""What the page says of each figure."""
+
+from episweep.spec.figures import Figure
+
+_CAPTIONS = {
+    "trajectories": "Fractions against time: each engine's solution, or its mean over the runs.",
+    "run": "One run, beside the mean field if the sweep has it.",
+    "portrait": "Phase portrait. A dot marks each start; sampled engines show their mean.",
+    "simplex": "Phase portrait on the simplex. A corner is a population of one state.",
+    "curve": "{statistic} against {x}. Bars are one standard error.",
+    "heatmap": "{statistic} over {x} and {y}.",
+    "stability": "The fixed points of the mean field, and their stability.",
+    "survival": "The share of runs with someone infected. Bars and bands are 95 % intervals.",
+    "threshold": "A ratio of moments that does not depend on size at the threshold in {x}.",
+    "threshold_line": "The threshold in {y} against {x}. Bars are one standard error.",
+    "histogram": "Quasi-stationary distribution: the long-time state, given survival.",
+    "snapshots": "The lattice in one run. In a reduced picture, rare infected are magnified.",
+    "film": "The lattice in one run.",
+    "front": "The middle of the infected band, followed across periodic edges.",
+}
+
+
+def caption(figure: Figure) -> str:
+    """A sentence or two on how to read a figure."""
+    text = _CAPTIONS[figure.kind].format(**figure.model_dump())
+    if figure.align:
+        text += " Runs are shifted to take off together; those that never do are left out."
+    if figure.statistic == "qs_mean":
+        text += " For ode it is the stable fixed point, and for pair the last sample."
+    return text
+
+
+def stem(number: int, figure: Figure) -> str:
+    """The name of a figure's files. It holds nothing that the user typed."""
+    return "-".join(filter(None, [f"{number:02}", figure.kind, figure.statistic]))

@@ -1,0 +1,121 @@
+"""Which figures suit a store."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from episweep.analysis.results import spec_of
+from episweep.plot.selection import Engines, engines_of, sweep_axes
+from episweep.spec.figures import Figure
+from episweep.spec.names import formula_names, model_of
+from episweep.spec.schema import Spec
+from episweep.study import Study
+
+_COURSE = 5
+"""The fewest samples that make a curve."""
+_MAP = 4
+"""The fewest values, along each of two parameters, that make a map."""
+_FILM = 12
+_SURVIVAL_SEEDS = 8
+_FEW_CASES = 12
+_SAMPLE = 30
+"""The fewest cases that are taken for a sample of a box, rather than a list."""
+
+Wish = dict[str, Any]
+
+
+def recurs(study: Study) -> bool:
+    """Whether infection can last, judged at points spread through the sweep."""
+    grid = next(iter(study.grids.values()))
+    some = np.unique(np.linspace(0, np.prod(grid.shape) - 1, 1000).astype(np.int64))
+    return bool(grid.setting.scheme.recurs(grid.points(some).last_rates()).any())
+
+
+def choose(results: xr.DataTree, lasting: bool) -> list[Figure]:
+    """Those that the spec asks for, then the default ones of every other kind."""
+    spec, engines = spec_of(results), engines_of(results)
+    axes = sweep_axes(engines)
+    # What a sweep is about tends to have the most values; of equals, migration says most.
+    swept = [dim for dim in axes if len(axes[dim]) > 1]
+    swept.sort(key=lambda dim: (dim in ("L", "N"), -len(axes[dim]), dim != "d"))
+    lengths = {dim: len(axes[dim]) for dim in swept}
+    wishes = [
+        *_lattices(spec, engines, lengths),
+        *_courses(spec, engines, lengths),
+        *_statistics(spec, engines, lengths, lasting),
+        *_survival(spec, engines, lengths),
+        *_histograms(spec, lengths),
+    ]
+    asked = {figure.kind for figure in spec.figures}
+    return [*spec.figures, *(Figure(**wish) for wish in wishes if wish["kind"] not in asked)]
+
+
+def _lattices(spec: Spec, engines: Engines, swept: dict[str, int]) -> Iterator[Wish]:
+    if spec.snapshots and "kmc" in engines:
+        yield {"kind": "snapshots", "panels": list(swept)[:1]}
+        if len(spec.snapshots.times) >= _FILM:
+            yield {"kind": "film"}
+        if spec.initial.pattern == "pulse" and len(spec.snapshots.times) > 1:
+            yield {"kind": "front"}
+
+
+def _courses(spec: Spec, engines: Engines, swept: dict[str, int]) -> Iterator[Wish]:
+    if len(spec.time.samples()) < _COURSE:
+        return
+    lead, others = list(swept)[:1], list(swept)[1:3]
+    if lead:
+        yield {"kind": "trajectories", "by": lead[0], "panels": others}
+    yield {"kind": "trajectories", "panels": lead}
+    sampled = [data for data in engines.values() if "counts" in data]
+    if sampled and (sampled[0].sizes["seed"] > 1):
+        yield {"kind": "run"}
+    if "ode" in engines and len(model_of(spec).states) > 1 + model_of(spec).scheme().closed:
+        few = lead and swept[lead[0]] <= _FEW_CASES
+        yield {"kind": "portrait", "by": lead[0] if few else None}
+
+
+def _statistics(
+    spec: Spec, engines: Engines, swept: dict[str, int], lasting: bool
+) -> Iterator[Wish]:
+    discrete = any("qs_mean" in data for data in engines.values())
+    statistics = ["qs_mean" if discrete else "end_fraction"]
+    if not lasting:
+        statistics = ["peak_fraction", "final_size", "outbreak_duration"]
+        if not any("peak_fraction" in data for data in engines.values()):
+            statistics = ["end_fraction"]
+    dims = [dim for dim in swept if dim != "case"]
+    if swept.get("case", 0) >= _SAMPLE:
+        varied = [name for name in spec.cases[0] if len({case[name] for case in spec.cases}) > 1]
+        yield from ({"kind": "curve", "statistic": statistics[0], "x": x} for x in varied[:4])
+    for statistic in statistics if dims and swept[dims[0]] > 2 else ():
+        by = dims[1] if len(dims) > 1 else None
+        yield {"kind": "curve", "statistic": statistic, "x": dims[0], "by": by}
+    plane = [dim for dim in dims if swept[dim] >= _MAP and dim in spec.parameters]
+    if len(plane) > 1:
+        yield {"kind": "heatmap", "statistic": statistics[0], "x": plane[0], "y": plane[1]}
+    if lasting and "ode" in engines:
+        plane = [dim for dim in plane if dim in engines["ode"].dims and swept[dim] >= 2 * _MAP]
+        rates = [dim for dim in plane if dim in model_of(spec).parameters]
+        if rates:
+            yield {"kind": "stability"} | dict(zip("xy", rates, strict=False))
+
+
+def _survival(spec: Spec, engines: Engines, swept: dict[str, int]) -> Iterator[Wish]:
+    able = [data for data in engines.values() if "survival" in data]
+    if not any((data["survival"].isel(time=-1) < 0.999).any() for data in able):
+        return
+    shares = formula_names(change.move.fraction for change in spec.schedule if change.move)
+    doses = [dim for dim in swept if dim in shares]
+    others = [dim for dim in swept if dim not in doses[:1]]
+    if doses:
+        yield {"kind": "survival", "x": doses[0], "by": others[0] if others else None}
+    enough = any(data.sizes.get("seed", _SURVIVAL_SEEDS) >= _SURVIVAL_SEEDS for data in able)
+    if enough and len(spec.time.samples()) >= _COURSE:
+        yield {"kind": "survival", "by": next(iter(swept), None)}
+
+
+def _histograms(spec: Spec, swept: dict[str, int]) -> Iterator[Wish]:
+    for states in spec.quasi_stationary.histograms:
+        yield {"kind": "histogram", "states": list(states), "panels": list(swept)[:1]}

@@ -1,0 +1,121 @@
+"""`episweep report`: figures as files, and one page that needs nothing else to show them."""
+
+import base64
+import io
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+import xarray as xr
+from PIL import Image
+from ruamel.yaml import YAML
+
+from episweep.errors import InputError
+from episweep.report.captions import caption, stem
+from episweep.report.choice import choose, recurs
+from episweep.report.drawing import draw, paper_style, suffixes
+from episweep.report.folder import reading, refuse_inside, replacing_report
+from episweep.report.tables import tables
+from episweep.spec.figures import Figure
+from episweep.spec.names import model_of
+from episweep.spec.schema import Spec
+from episweep.store.store import Store, open_tree
+from episweep.sweep.status import doubts, failures, tally
+from episweep.version import __version__
+
+_PAGE = "index.html"
+_SCREEN_DPI = 110
+_FAILURES = 50
+_LISTED = 1000
+
+
+@dataclass
+class Entry:
+    """A figure on the page."""
+
+    title: str
+    caption: str
+    files: list[str] = field(default_factory=list)
+    picture: str = ""
+    """The PNG, in base 64."""
+    width: int = 0
+    problem: str = ""
+
+
+def write_report(path: Path, folder: Path | None, say: Callable[[str], None]) -> Path:
+    """Report on a store, finished or not, and give the page's path."""
+    with reading(path):
+        store, results = Store(path), open_tree(path)
+        named = path if path.name not in ("", "..") else path.resolve()
+        folder = folder or named.with_name(f"{named.stem}-report")
+        refuse_inside(folder, path)
+        lasting, spec = recurs(store.study), store.study.spec
+        figures = {stem(k, one): one for k, one in enumerate(choose(results, lasting), start=1)}
+        names = [name + suffix for name, one in figures.items() for suffix in suffixes(one)]
+        titles = (figure.title or "" for figure in figures.values())
+        text = "".join([*model_of(spec).states, *spec.given(), *titles])
+        with replacing_report(folder, [_PAGE, *names]) as scratch, paper_style(text, say):
+            entries = [_entry(results, one, scratch / name, say) for name, one in figures.items()]
+            page = _render(named.stem, store, results, entries, lasting)
+            (scratch / _PAGE).write_text(page, encoding="utf-8", errors="xmlcharrefreplace")
+    return folder / _PAGE
+
+
+def _entry(results: xr.DataTree, figure: Figure, stem: Path, say: Callable[[str], None]) -> Entry:
+    entry = Entry(figure.title or "", caption(figure))
+    try:
+        draw(results, figure, stem, say)
+    except InputError as error:
+        entry.problem = f"{stem.name}: {error}"
+        say(f"Not drawn: {entry.problem}")
+        return entry
+    files = [stem.with_suffix(suffix) for suffix in suffixes(figure)]
+    entry.files = [file.name for file in files if file.exists()]
+    if files[0].suffix == ".png":
+        entry.picture = base64.b64encode(files[0].read_bytes()).decode()
+        with Image.open(files[0]) as image:
+            entry.width = round(image.width / image.info["dpi"][0] * _SCREEN_DPI)
+    say(f"Drew {' and '.join(entry.files)}")
+    return entry
+
+
+def _render(
+    name: str, store: Store, results: xr.DataTree, entries: list[Entry], lasting: bool
+) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    failed = failures(store)
+    notes = (child.attrs.get("comment") for child in results.children.values())
+    return templates.get_template("page.html").render(
+        name=name,
+        description=store.study.spec.description,
+        tallies={engine: tally(store, engine) for engine in store.groups},
+        notes=[*dict.fromkeys(filter(None, notes)), *doubts(results)],
+        figures=[entry for entry in entries if not entry.problem],
+        problems=[entry.problem for entry in entries if entry.problem],
+        tables=list(tables(results, lasting)),
+        failures=failed[:_FAILURES],
+        more_failures=max(len(failed) - _FAILURES, 0),
+        specs=[_yaml(spec) for spec in store.study.specs],
+        attributes=store.attributes,
+        libraries=json.loads(store.attributes["library_versions"]),
+        history=json.loads(store.attributes["history"]),
+        version=__version__,
+    )
+
+
+def _yaml(spec: Spec) -> str:
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.width, yaml.sort_base_mapping_type_on_output = 100, False  # type: ignore[assignment]
+    yaml.dump(spec.resolved(), text)
+    lines = text.getvalue().splitlines()
+    if len(lines) > _LISTED:
+        lines[_LISTED:] = ["# ... the store's attribute `spec` has the rest"]
+    return "\n".join(lines)
