@@ -4,7 +4,7 @@ import re
 
 from episweep.cli.table import print_table
 from episweep.errors import InputError
-from episweep.experiments import shipped
+from episweep.experiments import cluster_files, shipped
 from episweep.model.builtin import BUILT_IN
 from episweep.spec.reader import read_document
 from episweep.spec.values import one_of
@@ -40,3 +40,4 @@ def print_examples() -> None:
         )
         rows.append((name, cost[1] if cost else "", read_document(path).data["description"]))
     print_table(rows, left=3)
+    print(f"\nFiles for --cluster: {', '.join(cluster_files())}")

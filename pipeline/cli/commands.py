@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from episweep.errors import InputError, SweepError, show, suggest
-from episweep.experiments import shipped
+from episweep.experiments import cluster_files, shipped
 from episweep.version import __version__
 
 app = typer.Typer(
@@ -72,6 +72,12 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")
     ] = None,
+    cluster: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start workers through a batch system.")
+    ] = None,
+    job_script: Annotated[
+        bool, typer.Option("--job-script", help="Print --cluster's job script; submit nothing.")
+    ] = False,
     checkpoint_every: Annotated[
         float | None,
         typer.Option(min=0.1, metavar="SECONDS", help="How often long runs save. Default: 60."),
@@ -83,10 +89,22 @@ def run(
     from episweep.sweep.request import request
     from episweep.sweep.running import sweep
 
-    if scheduler and workers:
-        raise InputError("give --scheduler or --workers, not both")
+    if sum(map(bool, (workers, scheduler, cluster))) > 1:
+        raise InputError("give only one of --workers, --scheduler and --cluster")
+    if job_script and not cluster:
+        raise InputError("--job-script needs --cluster FILE; `episweep examples slurm` prints one")
     study, path = request(spec, output, overrides or ())
-    pool = Pool.at(scheduler) if scheduler else LocalPool(workers)
+    pool: Pool
+    if cluster:
+        from episweep.sweep.jobqueue.cluster_file import read_cluster_file
+        from episweep.sweep.jobqueue.pool import JobPool
+
+        pool = JobPool(read_cluster_file(cluster), path)
+        if job_script:
+            print(pool.job_script().rstrip())
+            return
+    else:
+        pool = Pool.at(scheduler) if scheduler else LocalPool(workers)
     try:
         outcome = sweep(study, path, pool, checkpoint_every)
     except KeyboardInterrupt:
@@ -173,10 +191,10 @@ def examples(
 
     if name is None:
         print_examples()
-    elif path := shipped().get(name.casefold()):
+    elif path := (shipped() | cluster_files()).get(name.casefold()):
         print(path.read_text(encoding="utf-8"), end="")
     else:
-        hint = suggest(name, shipped())
+        hint = suggest(name, shipped() | cluster_files())
         raise InputError(f"there is no example {show(name)}; `episweep examples` lists them.{hint}")
 
 
