@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint
+.PHONY: slurm demo test lint
 
 demo: $(VENV)/.ready
 	$(BIN)/episweep run quickstart
@@ -10,6 +10,11 @@ demo: $(VENV)/.ready
 
 test: $(VENV)/.ready
 	$(BIN)/pytest -n 2
+
+# Installs Debian's Slurm if it is missing, and runs a private one on loopback.
+slurm: $(VENV)/.ready
+	sh tests/slurm/install.sh
+	$(BIN)/pytest tests/slurm/on_slurm.py
 
 # mypy and import-linter need the three source folders laid out as they are installed.
 lint: $(VENV)/.ready
