@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from episweep.kernels.arrays import Flags, Floats, Integers
 from episweep.kernels.jit import inline_part, kernel
-from episweep.kernels.lanes import LANES, Lanes, lane_array, load, spread, store
+from episweep.kernels.vectors import LANES, Vector, every, load, store, vector_array, where
 
 ORDER = 16
 """A power of two, so that its root is a few square roots, which vectorise."""
@@ -74,7 +74,7 @@ class _Block(NamedTuple):
     """(lane,): the next step to try, as a multiple of `step`."""
     taken: Floats
     """(lane,): the multiple of `step` that is taken; 0 if it was far too long."""
-    where: Floats
+    place: Floats
     """(lane,), in multiples of `step`."""
     reached: Floats
     """(lane,): the time at the end of the step."""
@@ -87,9 +87,11 @@ def advance(program: Program, runs: Runs, times: Floats, samples: Floats, steps:
     the first variables.
     """
     variables = runs.value.shape[1]
-    series = lane_array(variables + 1 + len(program.left), ORDER + 1)
+    series = vector_array(variables + 1 + len(program.left), ORDER + 1)
     series[variables, 0] = 1.0
-    block = _Block(series, lane_array(len(program.source)), lane_array(variables), *lane_array(5))
+    block = _Block(
+        series, vector_array(len(program.source)), vector_array(variables), *vector_array(5)
+    )
     _advance(program, runs, block, times, samples, steps)
 
 
@@ -130,24 +132,35 @@ def _expand(program: Program, block: _Block) -> None:
             left, right = program.left[operation], program.right[operation]
             if program.divides[operation]:
                 known = _convolve(series, row, right, power, power)
-                result = (load(series, (left, power)) - known) / load(series, (right, 0))
+                result = _quotient(load(series, (left, power)) - known, load(series, (right, 0)))
             else:
                 result = _convolve(series, left, right, power, power + 1)
             store(series, (row, power), result)
-        term, scale = 0, load(block.step, ()) * spread(1.0 / (power + 1))
+        term, scale = 0, load(block.step, ()) * every(1.0 / (power + 1))
         for variable in range(variables):
-            slope = spread(0.0)
+            slope = every(0.0)
             while term < len(program.target) and program.target[term] == variable:
                 source = load(series, (program.source[term], power))
-                slope = slope + load(block.coefficient, (term,)) * source
+                slope = slope + load(block.coefficient, term) * source
                 term += 1
             store(series, (variable, power + 1), slope * scale)
 
 
 @inline_part
-def _convolve(series: Floats, left: int, right: int, power: int, count: int) -> Lanes:
+def _magnitude(x: Vector) -> Vector:
+    return where(x <= 0.0, 0.0 - x, x)
+
+
+@inline_part
+def _quotient(above: Vector, below: Vector) -> Vector:
+    """A quotient by 0 counts as 0: it is a share of a state that holds no one."""
+    return where(_magnitude(below) <= 0.0, 0.0, above / below)
+
+
+@inline_part
+def _convolve(series: Floats, left: int, right: int, power: int, count: int) -> Vector:
     """The first `count` contributions to one power of the product of two rows."""
-    total = spread(0.0)
+    total = every(0.0)
     for k in range(count):
         total = total + load(series, (left, k)) * load(series, (right, power - k))
     return total
@@ -155,10 +168,12 @@ def _convolve(series: Floats, left: int, right: int, power: int, count: int) -> 
 
 @inline_part
 def _choose_steps(runs: Runs, first: int, block: _Block) -> None:
-    series, error = block.series, spread(0.0)
+    series, error = block.series, every(0.0)
     for variable in range(len(block.value)):
-        tail = abs(load(series, (variable, ORDER - 1))) + abs(load(series, (variable, ORDER)))
-        error = error + tail / load(series, (variable, 0))
+        tail = _magnitude(load(series, (variable, ORDER - 1))) + _magnitude(
+            load(series, (variable, ORDER))
+        )
+        error = error + _quotient(tail, load(series, (variable, 0)))
     store(block.stretch, (), error)
     for lane in range(LANES):
         stretch = math.sqrt(math.sqrt(math.sqrt(math.sqrt(TOLERANCE / block.stretch[lane]))))
@@ -176,12 +191,12 @@ def _choose_steps(runs: Runs, first: int, block: _Block) -> None:
 
 
 @inline_part
-def _sum_series(block: _Block, variables: int, where: Floats) -> None:
+def _sum_series(block: _Block, variables: int, place: Floats) -> None:
     for variable in range(variables):
         total = load(block.series, (variable, ORDER))
         for power in range(ORDER - 1, -1, -1):
-            total = total * load(where, ()) + load(block.series, (variable, power))
-        store(block.value, (variable,), total)
+            total = total * load(place, ()) + load(block.series, (variable, power))
+        store(block.value, variable, total)
 
 
 @inline_part
@@ -192,11 +207,11 @@ def _take_samples(runs: Runs, first: int, block: _Block, times: Floats, samples:
         for lane in range(LANES):
             run = first + lane
             if block.step[lane] > 0 and times[runs.sample[run]] < block.reached[lane]:
-                block.where[lane] = (times[runs.sample[run]] - runs.time[run]) / block.step[lane]
+                block.place[lane] = (times[runs.sample[run]] - runs.time[run]) / block.step[lane]
                 due |= 1 << lane
         if not due:
             return
-        _sum_series(block, samples.shape[2], block.where)
+        _sum_series(block, samples.shape[2], block.place)
         for lane in range(LANES):
             if due >> lane & 1:
                 run = first + lane

@@ -5,16 +5,21 @@ LLVM instruction with IEEE rounding, which LLVM splits to fit the processor's re
 results are the same on every processor, and the same as a scalar's.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from episweep.kernels.arrays import Floats
+
 LANES = 8
+_CACHE_LINE = 64
 
 Vector: TypeAlias = Any
 """It exists only in compiled code."""
@@ -78,29 +83,44 @@ _operator(operator.rshift, {_WORDS: "lshr"})
 _operator(operator.le, {_FLOATS: "fcmp_ordered"}, "<=")
 
 
-def _address(context: Any, builder: Any, array: Any, arguments: Any) -> Any:
-    table = context.make_array(array)(context, builder, arguments[0])
-    if context.enable_boundscheck:
-        cgutils.do_boundscheck(
-            context, builder, arguments[1], builder.extract_value(table.shape, 0)
-        )
-    row = context.get_value_type(_VectorType(array.dtype)).as_pointer()
-    return builder.gep(builder.bitcast(table.data, row), [arguments[1]])
+def vector_array(*shape: int) -> Floats:
+    """Zeros of shape (*shape, lane), placed so that no vector straddles two cache lines."""
+    size = math.prod(shape) * LANES
+    memory = np.zeros(size + _CACHE_LINE // 8)
+    first = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[first : first + size].reshape(*shape, LANES)
 
 
-def _load(_: Any, array: Any, row: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, index_kind = signature.args[:2]
+    given = [(arguments[1], index_kind)]
+    if isinstance(index_kind, types.BaseTuple):
+        given = list(zip(cgutils.unpack_tuple(builder, arguments[1]), index_kind, strict=True))
+    index = [context.cast(builder, value, its_kind, types.intp) for value, its_kind in given]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    row = context.get_constant(types.intp, 0)
+    for axis, place in enumerate(index):
+        length = builder.extract_value(array.shape, axis)
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, place, length)
+        row = builder.add(builder.mul(row, length), place)
+    vectors = context.get_value_type(_VectorType(kind.dtype)).as_pointer()
+    return builder.gep(builder.bitcast(array.data, vectors), [row])
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, arguments), align=8)
+        return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return _VectorType(array.dtype)(array, types.intp), emit
+    return _VectorType(array.dtype)(array, index), emit
 
 
-def _store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, array, arguments), align=8)
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, _VectorType(array.dtype)), emit
+    return types.void(array, index, _VectorType(array.dtype)), emit
 
 
 def _where(_: Any, flags: Any, yes: Any, no: Any) -> Any:
@@ -135,11 +155,11 @@ def _packed(_: Any, flags: Any) -> Any:
     return types.int64(_FLAGS), emit
 
 
-load: Callable[[Any, int], Vector] = intrinsic(_load)
-"""A row of a contiguous (row, lane) array."""
+load: Callable[[Any, int | tuple[int, ...]], Vector] = intrinsic(_load)
+"""The lanes of a contiguous array, at an index into its other axes."""
 
-store: Callable[[Any, int, Vector], None] = intrinsic(_store)
-"""Write such a row."""
+store: Callable[[Any, int | tuple[int, ...], Vector], None] = intrinsic(_store)
+"""The reverse of `load`."""
 
 where: Callable[[Vector, Vector, Vector], Vector] = intrinsic(_where)
 """Of two doubles, the first in flagged lanes and the second in the others."""

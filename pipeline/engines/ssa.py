@@ -11,7 +11,7 @@ from episweep.kernels.arrays import Floats, Integers, Words
 from episweep.kernels.gillespie import runs as gillespie
 from episweep.kernels.gillespie.events import CHANGE, FACTOR, Lanes, Network
 from episweep.kernels.gillespie.runs import Plan, Runs
-from episweep.kernels.vectors import LANES
+from episweep.kernels.vectors import LANES, vector_array
 
 SLICE = 5_000_000
 """Steps times reactions between two pauses."""
@@ -148,8 +148,7 @@ def _lanes(setting: Setting) -> Lanes:
     states, reactions = len(setting.scheme.states), len(setting.scheme.reactions)
     heights = (4, states + 1, reactions, 4, reactions + 1)
     # A row that straddled two cache lines would be much slower to read back.
-    room = np.zeros((sum(heights) + 1) * LANES)
-    rows = room[-room.ctypes.data % 64 // 8 :][: sum(heights) * LANES].reshape(-1, LANES)
+    rows = vector_array(sum(heights))
     stream, counts, constants, limits, sums = np.split(rows, np.cumsum(heights[:-1]))
     counts[-1] = 1
     return Lanes(np.full(LANES, -1), stream.view(np.uint64), counts, constants, limits, sums)
