@@ -55,7 +55,10 @@ def main() -> int:
         low, median, high = np.percentile([eon[0] / ours[0] for ours, eon in rounds], [0, 50, 100])
         alike = agree([ours[1] for ours, _ in rounds], [eon[1] for _, eon in rounds])
         agreed &= alike
-        print(f"{median:6.0f}x EoN {name} ({low:.0f} to {high:.0f}){'' if alike else '   ANSWERS DIFFER'}")
+        print(
+            f"{median:6.0f}x EoN {name} ({low:.0f} to {high:.0f})",
+            "" if alike else "ANSWERS DIFFER",
+        )
     return 0 if agreed else 1
 
 

@@ -101,7 +101,9 @@ def main() -> int:
         for group in other.groups[1:]:
             xr.testing.assert_identical(one[group].to_dataset(), other[group].to_dataset())
         runs = sum(int(np.sum(one[name].status == 1)) for name in ("kmc", "ssa", "ode"))
-    print(f"{options.kills} kills ({', '.join(f'{n} {when}' for when, n in moments.most_common())})")
+    print(
+        f"{options.kills} kills ({', '.join(f'{n} {when}' for when, n in moments.most_common())})"
+    )
     print(f"All {runs:,} runs equal an unbroken sweep's; none was lost or done twice.")
     return 0
 

@@ -35,11 +35,9 @@ def main() -> None:
             result = measure(spec(side, seeds), folder / f"{side}.zarr", 1)
             seconds = (result.seconds - empty) / seeds
             first = first or seconds / side**2
-            print(
-                f"{side:6} x {side:<6} {seconds:7.1f} s a run   {1e9 * seconds / side**2:5.1f} ns a "
-                f"site ({seconds / side**2 / first:.2f}x)   {result.all_bytes / 1e9:.2f} GB in all",
-                flush=True,
-            )
+            each = f"{1e9 * seconds / side**2:.1f} ns a site ({seconds / side**2 / first:.2f}x)"
+            memory = f"{result.all_bytes / 1e9:.2f} GB in all"
+            print(f"{side:6} x {side:<6} {seconds:7.1f} s a run   {each}   {memory}", flush=True)
 
 
 if __name__ == "__main__":

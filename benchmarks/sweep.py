@@ -62,7 +62,11 @@ def timed(command: list[str]) -> float:
 
 
 def start(folder: Path, rounds: int, toy: bool) -> None:
-    one = MIXED | {"engines": ["kmc"], "parameters": {"k1": 1, "k2": 1, "k3": 1}, "lattice": {"L": 20}}
+    one = MIXED | {
+        "engines": ["kmc"],
+        "parameters": {"k1": 1, "k2": 1, "k3": 1},
+        "lattice": {"L": 20},
+    }
     runs = [measure(one, folder / f"one{k}.zarr", 1).seconds for k in range(rounds + 1)][1:]
     helps = [timed(episweep("--help")) for _ in range(rounds)]
     print(f"start    one run {spread(runs, ' s')}; --help {spread(helps, ' s')}")

@@ -11,6 +11,7 @@ import typer
 
 from episweep.errors import InputError, SweepError, show, suggest
 from episweep.experiments import cluster_files, shipped
+from episweep.sweep import nursery
 from episweep.version import __version__
 
 app = typer.Typer(
@@ -84,6 +85,8 @@ def run(
     ] = None,
 ) -> None:
     """Run a sweep. On an existing store, do only what is missing."""
+    if not (scheduler or cluster):
+        nursery.preload()
     from episweep.cli.findings import print_findings
     from episweep.sweep.pool import LocalPool, Pool
     from episweep.sweep.request import request

@@ -67,7 +67,7 @@ def print_status(path: Path) -> bool:
             print(store.study.spec.description.strip())
         rows = [(k, f"{t.done:,}", f"{t.failed:,}", f"{t.pending:,}") for k, t in tallies.items()]
         print_table([("engine", "done", "failed", "pending"), *rows])
-        if running and (shares := sorted(share for _, share in store.work.progress().values())):
+        if running and (shares := sorted(each.share for each in store.work.progress().values())):
             print("Long runs under way: " + ", ".join(f"{x:.1%}" for x in shares[:_SHOWN]))
         elif saved := len(list(store.work.checkpoints.glob("*.npz"))):
             print(f"Checkpoints: {saved:,}.")

@@ -15,6 +15,7 @@ from episweep.variables import DONE, FAILED
 BOOKKEEPING = ("failure", "algorithm_version", "checksum", "status")
 """`status` is written last, and says that the rest is there."""
 
+_CACHED = 50_000
 _PEAKS = ("peak_fraction", "peak_time", "extinction_time")
 
 
@@ -48,9 +49,14 @@ def _stamps(engine: Engine, runs: int, status: int) -> dict[str, NDArray[Any]]:
 
 def checksums(rows: Arrays, names: Sequence[str]) -> Integers:
     """(run,): a CRC of some results as doubles, whatever their type in the store."""
-    table = np.hstack([rows[k].reshape(len(rows[k]), -1) for k in sorted(names)], dtype="<f8")
-    table[np.isnan(table)] = np.nan  # NaN has many spellings.
-    return np.fromiter(map(zlib.crc32, table), dtype=np.int64, count=len(table))
+    columns = [rows[k].reshape(len(rows[k]), -1) for k in sorted(names)]
+    step = max(1, _CACHED // sum(column.shape[1] for column in columns))
+    sums: list[int] = []
+    for first in range(0, len(columns[0]), step):
+        table = np.hstack([column[first : first + step] for column in columns], dtype="<f8")
+        table[np.isnan(table)] = np.nan  # NaN has many spellings.
+        sums += map(zlib.crc32, table)
+    return np.array(sums, dtype=np.int64)
 
 
 def _peaks(setting: Setting, size: Integers, values: Arrays) -> tuple[NDArray[Any], ...]:

@@ -75,13 +75,13 @@ def _over_seeds(counts: Integers, done: Flags, runs: Floats) -> tuple[Floats, Fl
         only = np.where(done, counts[:, 0], np.nan)
         return only, only * np.nan, only[:, None]
     # Seeds go last, where they sort quickly; those not done sort to the end.
-    ordered = np.ascontiguousarray(counts.transpose(0, 2, 1))
-    np.copyto(ordered, np.iinfo(ordered.dtype).max, where=~done[:, None])
+    ordered = counts.transpose(0, 2, 1).copy()
+    if not (complete := bool(done.all())):
+        np.copyto(ordered, np.iinfo(ordered.dtype).max, where=~done[:, None])
     ordered.sort(axis=2)
-    counted = (np.arange(done.shape[1]) < runs[:, None])[:, None]
-    values = np.where(counted, ordered, 0.0)
-    mean = values.sum(axis=2) / runs[:, None]
-    np.subtract(values, mean[:, :, None], out=values, where=counted)
+    counted = complete or (np.arange(done.shape[1]) < runs[:, None])[:, None]
+    mean = ordered.sum(axis=2, dtype=float, where=counted) / runs[:, None]
+    values = np.subtract(ordered, mean[:, :, None], out=np.zeros(ordered.shape), where=counted)
     freedom = np.where(runs > 1, runs - 1, np.nan)
     std = np.sqrt(np.einsum("pts,pts->pt", values, values) / freedom[:, None])
     rank = ((runs - 1)[:, None] * np.array(PERCENTILES) / 100)[:, None]

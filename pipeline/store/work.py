@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,16 @@ FORMAT_VERSION = 1
 """Of stores, parts and checkpoints together."""
 
 _UNREADABLE = (zipfile.BadZipFile, ValueError, EOFError, KeyError, NotImplementedError)
+
+
+class Progress(NamedTuple):
+    """What a marker says."""
+
+    run: int
+    """The long run's place in its task."""
+    share: float
+    together: int
+    """How many runs advance with it, itself included."""
 
 
 @dataclass(frozen=True)
@@ -101,13 +111,13 @@ class WorkFolder:
         """The file that says that a task has begun, and how far it is."""
         return self.scratch / f"{task}.running"
 
-    def progress(self) -> dict[str, tuple[int, float]]:
-        """For each task in a long run, that run's place in it and the share that is done."""
+    def progress(self) -> dict[str, Progress]:
+        """Of each task that is in a long run."""
         found = {}
         for path in self.scratch.glob("*.running"):
             with suppress(OSError, ValueError):
-                run, share = path.read_text().split()
-                found[path.stem] = int(run), float(share)
+                run, share, together = path.read_text().split()
+                found[path.stem] = Progress(int(run), float(share), int(together))
         return found
 
     def is_saving(self) -> bool:

@@ -225,10 +225,11 @@ class Driver:
     def show(self) -> None:
         backlogs = self.backlogs
         reached = {name: backlog.ended_cost for name, backlog in backlogs.items()}
-        for name, (run, share) in self.work.progress().items():
+        for name, (run, share, together) in self.work.progress().items():
             if flight := self.flights.get(name):
-                costs = flight.backlog.cost_of(flight.task.runs[: run + 1])
-                reached[flight.backlog.grid.traits.name] += costs[:-1].sum() + share * costs[-1]
+                costs = flight.backlog.cost_of(flight.task.runs[: run + together])
+                engine = flight.backlog.grid.traits.name
+                reached[engine] += costs[:run].sum() + share * costs[run:].sum()
 
         def work(costs: Mapping[str, float]) -> float:
             return sum(costs[name] * backlog.pace for name, backlog in backlogs.items())

@@ -4,13 +4,11 @@ import asyncio
 import logging
 import os
 import signal
-import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
@@ -20,6 +18,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from distributed.system import MEMORY_LIMIT
 
 from episweep.errors import InputError, SweepError
+from episweep.sweep import nursery
 from episweep.sweep.task import LEAVING
 
 WORKER_BYTES = 400e6
@@ -136,13 +135,16 @@ class LocalPool(Pool):
 
     def start(self, tasks: int, memory: float) -> None:
         self._count = max(1, min(self._count, tasks, int(self._memory / (memory + WORKER_BYTES))))
-        quiet = {
+        settings = {
+            "distributed.worker.multiprocessing-method": nursery.start_method(),
+            # These three take time, for nothing that a sweep uses.
             "distributed.worker.profile.enabled": False,
             "distributed.admin.tick.interval": "1s",
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         }
-        self.cleanup.enter_context(dask.config.set(quiet))
-        self.cleanup.enter_context(_main_hidden())
-        with _interrupts_blocked():
+        self.cleanup.enter_context(dask.config.set(settings))
+        self.cleanup.enter_context(nursery.main_hidden())
+        with nursery.blocked(signal.SIGINT):
             cluster = LocalCluster(
                 n_workers=0,
                 threads_per_worker=1,
@@ -185,6 +187,8 @@ class Farewell(WorkerPlugin):
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             signal.signal(signal.SIGTERM, on_term)
+            if os.name == "posix":
+                signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
 
 
 def _close(cluster: LocalCluster) -> None:
@@ -197,31 +201,3 @@ def _close(cluster: LocalCluster) -> None:
     with suppress(Exception):
         cluster.sync(dismiss)
     cluster.close()
-
-
-@contextmanager
-def _main_hidden() -> Iterator[None]:
-    """Keep new workers from importing the user's script, which need not guard its main part."""
-    main = vars(sys.modules["__main__"])
-    kept: dict[str, Any] = {
-        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
-    }
-    main["__spec__"] = None
-    try:
-        yield
-    finally:
-        main.update(kept)
-
-
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Ctrl-C reaches every process of a terminal. Those started in here leave it to the driver."""
-    if os.name != "posix":
-        yield
-        return
-    resource_tracker.ensure_running()  # Starting it lifts the block.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

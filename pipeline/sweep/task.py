@@ -12,11 +12,10 @@ import distributed
 import numpy as np
 
 from episweep.engines import available
-from episweep.engines.base import Arrays, Done, Failed, State
+from episweep.engines.base import Arrays, Done, Failed, State, Tile
 from episweep.errors import SweepError
 from episweep.grid.points import Batch, Setting
 from episweep.kernels.arrays import Bytes, Integers
-from episweep.spec.tile import Tile
 from episweep.store.rows import done_rows, failed_rows
 from episweep.store.work import WorkFolder
 from episweep.sweep.warming import warm
@@ -194,7 +193,8 @@ class _Performance:
     ) -> None:
         if (now := self.look()) != self.looked:
             return
-        self.work.marker(self.task.name).write_text(f"{run + self.offset} {progress}")
+        together = 1 + len(beside or ())
+        self.work.marker(self.task.name).write_text(f"{run + self.offset} {progress} {together}")
         if state and (self.stopping or now - self.checkpointed > self.task.checkpoint_every):
             for place, its_state in {run: state, **(beside or {})}.items():
                 name = checkpoint_name(self.batch, place + self.offset)

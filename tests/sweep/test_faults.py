@@ -135,9 +135,8 @@ def test_a_signal_saves_a_long_run(tmp_path, command, run, long_counts, kind):
 def busy_worker(process, path):
     """The worker that is in a long run, once there is one."""
     wait_for(lambda: any(file.stat().st_size for file in path.glob(".work/*/*.running")), process)
-    (worker,) = (
-        c for c in psutil.Process(process.pid).children() if "spawn_main" in str(c.cmdline())
-    )
+    family = psutil.Process(process.pid).children(recursive=True)
+    (worker,) = (member for member in family if member.ppid() != process.pid)
     return worker
 
 
