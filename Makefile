@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: slurm demo test lint
+.PHONY: demo test test-bounds test-examples test-wheel slurm kills bench lint
 
 demo: $(VENV)/.ready
 	$(BIN)/episweep run quickstart
@@ -10,6 +10,24 @@ demo: $(VENV)/.ready
 
 test: $(VENV)/.ready
 	$(BIN)/pytest -n 2
+
+test-bounds: $(VENV)/.ready
+	NUMBA_BOUNDSCHECK=1 EPISWEEP_DSMTS= $(BIN)/pytest -n 2 tests/kernels tests/engines
+
+test-examples: $(VENV)/.ready
+	$(BIN)/pytest -n 2 tests/examples/shipped.py tests/examples/documented.py
+
+test-wheel: $(VENV)/.ready
+	bash .ci/wheel $(BIN)
+
+kills: $(VENV)/.ready
+	$(BIN)/python benchmarks/kills.py
+
+# BENCH=--toy only sees that they work. PLAIN_KMC=path/to/plain_kmc.c adds that peer.
+bench: $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python benchmarks/lattice.py $(BENCH) $(if $(PLAIN_KMC),--plain-kmc "$(PLAIN_KMC)")
+	for name in eon ssa ode sweep size cliffs; do $(BIN)/python benchmarks/$$name.py $(BENCH) || exit; done
 
 # Installs Debian's Slurm if it is missing, and runs a private one on loopback.
 slurm: $(VENV)/.ready

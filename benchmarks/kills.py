@@ -85,7 +85,7 @@ def main() -> int:
                 elif process.returncode:
                     print(first, process.stdout.read())
                     return 1
-            if planned := re.match(r"([0-9,]+) runs to do", first):
+            if planned := re.match(r"([0-9,]+) runs? to do", first):
                 todo, whole = int(planned[1].replace(",", "")), 301 * (step + 1)
                 if todo != whole - kept:
                     print(f"{whole - kept} runs were missing, but {todo} were to be done")

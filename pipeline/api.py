@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from episweep.errors import InputError
+from episweep.errors import InputError, counted
 from episweep.store.store import open_tree
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def run(
     outcome = sweep(study, path, LocalPool(workers) if client is None else Pool(client))
     results = open_tree(path)
     if outcome.failed:
-        message = f"{outcome.failed:,} runs failed; `episweep status {path}` says why"
+        message = f"{counted(outcome.failed, 'run')} failed; `episweep status {path}` says why"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     for doubt in doubts(results):
         print(doubt, file=sys.stderr)

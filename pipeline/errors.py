@@ -19,6 +19,11 @@ def show(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
+def counted(count: int, thing: str) -> str:
+    """Such as "1 run" or "2,000 runs"."""
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence, with a leading space, on what a name that is not known may have meant."""
     by_case = {option.casefold(): option for option in known}

@@ -12,7 +12,7 @@ import xarray as xr
 
 from episweep.cli.listings import print_failures
 from episweep.cli.table import print_table
-from episweep.errors import show
+from episweep.errors import counted, show
 from episweep.store.store import Store, open_tree
 from episweep.sweep.progress import duration
 from episweep.sweep.running import Outcome
@@ -35,7 +35,7 @@ def print_findings(path: Path, outcome: Outcome) -> None:
             for engine in outcome.abandoned:
                 print(f"All the runs of {engine} that were tried failed alike, so it was stopped.")
             print("The same command tries the failed runs again.")
-    counts = [f"{outcome.done:,} runs done in {duration(outcome.seconds)}"]
+    counts = [f"{counted(outcome.done, 'run')} done in {duration(outcome.seconds)}"]
     counts += [f"{outcome.reused:,} there already"] * bool(outcome.reused)
     counts += [f"{outcome.failed:,} failed"] * bool(outcome.failed)
     print(f"{', '.join(counts)}. Results are in {path}")

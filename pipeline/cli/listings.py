@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from episweep.cli.table import print_table
-from episweep.errors import InputError
+from episweep.errors import InputError, counted
 from episweep.store.files import in_use
 from episweep.store.store import Store, guarded
 from episweep.store.verify import repair, verify
@@ -97,7 +97,7 @@ def print_verdict(path: Path, mend: bool) -> bool:
     for damage in found[:_SHOWN]:
         print(
             f"{damage.where} {damage.what}"
-            + f" ({len(damage.runs):,} runs)" * bool(len(damage.runs))
+            + f" ({counted(len(damage.runs), 'run')})" * bool(len(damage.runs))
         )
     if len(found) > _SHOWN:
         print(f"... and {len(found) - _SHOWN:,} more")
@@ -113,5 +113,7 @@ def print_verdict(path: Path, mend: bool) -> bool:
             if found := verify(Store(real)):
                 print(f"{path} could not be mended: {found[0].where} {found[0].what}")
             else:
-                print(f"Mended. {runs:,} runs are pending again; to do them: episweep run {quoted}")
+                print(f"Mended, with {counted(runs, 'run')} pending again.")
+                if runs:
+                    print(f"To go on: episweep run {quoted}")
     return not found

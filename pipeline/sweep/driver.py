@@ -19,7 +19,7 @@ from episweep.store.snapshots import albums
 from episweep.store.writer import Writer
 from episweep.sweep.backlog import Backlog
 from episweep.sweep.pool import Booking, Pool
-from episweep.sweep.progress import Display
+from episweep.sweep.progress import Display, duration
 from episweep.sweep.task import Receipt, Task, checkpoint_name
 from episweep.variables import PENDING
 from episweep.version import __version__
@@ -236,16 +236,20 @@ class Driver:
 
         whole = work({name: backlog.total_cost for name, backlog in backlogs.items()})
         # The pace counts from when the last engine got going, which leaves compiling out.
-        now, left = time.monotonic(), None
+        now = time.monotonic()
+        outlook = "" if work(reached) else "starting (a first run compiles)"
         since, then = self.origin
         if any(reached[name] and not then.get(name) for name in backlogs):
             self.origin = now, reached
         elif then and now - since > 1 and (gain := work(reached) - work(then)) > 0:
             left = (now - since) * (whole - work(reached)) / gain
+            outlook = f"about {duration(max(left, 1))} left"
+        if not self.pool.slots():
+            outlook = "waiting for workers"
         failed = sum(backlog.failed for backlog in backlogs.values())
         ended = failed + sum(backlog.done for backlog in backlogs.values())
         total = sum(backlog.total for backlog in backlogs.values())
-        self.display.update(work(reached) / whole, ended, total, failed, left)
+        self.display.update(work(reached) / whole, ended, total, failed, outlook)
 
     def recall(self) -> None:
         """Ask the tasks under way to stop. Wait a moment, and for as long as one is saving."""

@@ -52,13 +52,10 @@ class Display:
         """A line that stays."""
         self._console.print(message, emoji=False)
 
-    def update(self, share: float, ended: int, total: int, failed: int, left: float | None) -> None:
-        """`share` is of the work, and `left` in seconds."""
+    def update(self, share: float, ended: int, total: int, failed: int, outlook: str) -> None:
+        """`share` is of the work, not of the runs."""
         parts = [f"{ended:,} of {total:,} runs", *([f"{failed:,} failed"] if failed else [])]
-        if left is not None:
-            parts.append(f"about {duration(max(left, 1))} left")
-        elif not ended:
-            parts.append("starting (a first run compiles)")
+        parts += [outlook] if outlook else []
         now = time.monotonic()
         if self._bar:
             self._bar.update(

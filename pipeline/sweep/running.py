@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from episweep.errors import InputError
+from episweep.errors import InputError, counted
 from episweep.store.building import carries_over, moved, now
 from episweep.store.store import Store, guarded, root_attributes
 from episweep.store.writer import exclusive, target_study, writer_for
@@ -81,8 +81,8 @@ def sweep(request: Study, path: Path, pool: Pool, checkpoint_every: float | None
             if todo:
                 check_memory(todo, pool.room())
                 total = sum(backlog.total for backlog in todo.values())
-                kept = f" ({reused:,} are there already)" if reused else ""
-                display.say(f"{total:,} runs to do for {path}{kept}")
+                kept = f" ({reused:,} there already)" if reused else ""
+                display.say(f"{counted(total, 'run')} to do for {path}{kept}")
                 least = min(b.memory[b.unfinished.any(axis=1)].min() for b in todo.values())
                 pool.start(total, least)
             writer = writer_for(real, study)

@@ -63,7 +63,7 @@ def test_damage_is_found_and_just_its_runs_are_done_again(
     assert (code, "damaged" in out) == (1, True)
     assert chunk.split("/")[-2] in out
     code, out, _ = command("verify", "--repair", path)
-    assert (code, f" {runs} runs are pending" in out) == (0, True)
+    assert (code, f"with {runs} run" in out) == (0, True)
     mended = run(STUDY)
     assert sum(computed(mended)[1:]) == runs
     assert_same(mended, stock(sound))

@@ -76,7 +76,7 @@ def test_a_failing_run_does_not_stop_the_rest(client, command, run, tmp_path):
     assert (code, "k = 5" in out, len(reason) > 20) == (1, True, True)
     assert reason in out
     assert reason in err
-    with pytest.warns(RuntimeWarning, match="1 runs failed"):
+    with pytest.warns(RuntimeWarning, match="1 run failed"):
         assert computed(run(BLOW_UP)) == [3, 1]
 
 

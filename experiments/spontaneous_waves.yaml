@@ -1,0 +1,11 @@
+# Cost on 2 cores: 30 s
+# After Semendyaeva and Makeev (2021). With 60 % immune, most cases die out. The rest grow into
+# rings, some of them broken, and the broken ends become spirals.
+description: Rings and spirals arise from a random start.
+model: sirs
+engines: [kmc]
+parameters: {k1: 20, k2: 1, k3: 0.06}
+lattice: {L: 2000}
+initial: {fraction: {I: 1e-4, R: 0.6}}
+time: {stop: 500, step: 0.5}
+snapshots: {times: [5, 10, 25, 50, 250, 500], block: 2}
