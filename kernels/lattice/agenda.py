@@ -76,14 +76,14 @@ def _begin_run(job: Job, run: Run, point: int) -> None:
         run.stream[index] = job.streams[clock.run, index]
     set_frame(run.frame, job.shape[point, 0], job.shape[point, 1], job.periodic)
     if job.start == SCATTERED:
-        filling.scatter(run.sites, run.frame.size, run.stream, job.start_counts[point], run.counts)
+        filling.scatter(run.sites, run.frame.area, run.stream, job.start_counts[point], run.counts)
     elif job.start == REGIONS:
         filling.paint(run.sites, run.frame, job.regions[point])
 
 
 @inline_part
 def _begin_stage(job: Job, run: Run, point: int) -> None:
-    clock, size, stage = run.clock, run.frame.size, run.clock.stages
+    clock, size, stage = run.clock, run.frame.area, run.clock.stages
     for state in range(len(run.counts)):
         share = job.move_share[point, stage, state]
         if share > 0:

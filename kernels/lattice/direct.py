@@ -45,12 +45,12 @@ def _group_count(steps: Integers) -> int:
     return len({frozenset(step[:2]) for step in steps.tolist()})
 
 
-def workspace_bytes(steps: Integers, size: Integers) -> Integers:
-    """What `workspace` takes at most."""
+def groups_bytes(steps: Integers, size: Integers) -> Integers:
+    """What `new_groups` takes at most."""
     return 4 * (2 * _group_count(steps) + 3) * size
 
 
-def workspace(steps: Integers, size: int) -> Groups:
+def new_groups(steps: Integers, size: int) -> Groups:
     """Room for lattices of up to `size` sites."""
     return Groups(
         of_states=np.zeros((STATES, STATES + 1), np.int64),
@@ -70,7 +70,7 @@ def advance(job: Job, run: Run, groups: Groups, budget: float) -> int:
             return request
         if run.clock.disturbed:
             _form_groups(run, groups)
-            budget -= _SITE_NS * run.frame.size
+            budget -= _SITE_NS * run.frame.area
         _next_event(run, groups)
         budget -= _EVENT_NS
     return agenda.PAUSE
@@ -149,7 +149,7 @@ def _form_groups(run: Run, groups: Groups) -> None:
             if step.other != NO_ONE:
                 group_of[step.other, step.one] = count
             count += 1
-    for site in range(run.frame.size):
+    for site in range(run.frame.area):
         state = run.sites[site]
         _regroup(groups, 3 * site + _SITE, _NO_GROUP, group_of[state, NO_ONE])
         for direction in (EAST, SOUTH):

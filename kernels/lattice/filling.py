@@ -21,7 +21,7 @@ def fill(sites: Bytes, first: int, end: int, state: int) -> None:
 @part
 def paint(sites: Bytes, frame: Frame, regions: Integers) -> None:
     """Lay rectangles, as in `Points.regions`, in order over the first state."""
-    fill(sites, signed(0), frame.size, signed(0))
+    fill(sites, signed(0), frame.area, signed(0))
     for region in regions:
         left, right = region[3], min(region[4], frame.columns)
         for row in range(region[1], min(region[2], frame.rows)):

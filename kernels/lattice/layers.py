@@ -20,25 +20,27 @@ from episweep.kernels.lattice.plan import (
     Reach,
     fires_both_ways,
     is_watched,
+    mark,
 )
-from episweep.kernels.lattice.records import record
+from episweep.kernels.lattice.records import record, signed
 from episweep.kernels.lattice.run import NO_ONE
-from episweep.kernels.lattice.sites import STATES
+from episweep.kernels.lattice.sites import STATE, STATES
 
 ROW = STATES * STATES
 """The outcome of states a and b in a layer is at `layer * ROW + a * STATES + b`."""
 
-NOTABLE, STALE = 1 << 4, 1 << 5
-"""An outcome holds the two new states, one in each byte. Where lists are kept it may also say that
-counts or lists must follow, and that the entry picked no longer belongs in its list."""
+NOTABLE = 1 << 12
+"""For the uniform clock, an outcome is the two new states, one in each byte. Where sites carry
+marks, it is the bits to flip: the first byte also takes off the mark of an entry that is now stale,
+and this bit says that counts or lists must follow."""
 
 
 class Extent:
     """Where kinds of layer end. Layer 0 does nothing; then come the rain's, then the lists'."""
 
     site_rain = 1
-    rain = 1
-    all = 1
+    end = np.ones(DRIVERS, np.int64)
+    """(driver,)"""
 
 
 class Layers(NamedTuple):
@@ -48,6 +50,8 @@ class Layers(NamedTuple):
     thickness: Floats
     driver: Bytes
     paired: Bytes
+    scans: Bytes
+    """Whether any of its outcomes calls for a look at the bonds around."""
     running_rate: Floats
     """In the present window: the rate of picks on the layers up to each."""
     extent: Extent
@@ -56,9 +60,10 @@ class Layers(NamedTuple):
 def new_layers(steps: int) -> Layers:
     """Room for any plan: a step makes two joints at most, in each of two bond lists."""
     most = 1 + 4 * steps
-    driver, paired = np.zeros(most, np.uint8), np.zeros(most, np.uint8)
-    outcomes = np.zeros(most * ROW, np.uint16)
-    return Layers(outcomes, np.zeros(most), driver, paired, np.zeros(most), record(Extent))
+    outcomes, flags = np.zeros(most * ROW, np.uint16), np.zeros((3, most), np.uint8)
+    return Layers(
+        outcomes, np.zeros(most), flags[0], flags[1], flags[2], np.zeros(most), record(Extent)
+    )
 
 
 @part
@@ -66,7 +71,7 @@ def lay_out(layers: Layers, plan: Plan, steps: NDArray[Any], states: int, marked
     """Make a plan's layers for a scheme of so many states, with the marks if they are wanted."""
     for one in range(states):
         for other in range(states):
-            layers.outcomes[one * STATES + other] = one | other << 8
+            layers.outcomes[one * STATES + other] = 0 if marked else one | other << 8
     layer = 1
     for driver in range(DRIVERS):
         for paired in range(2):
@@ -80,9 +85,7 @@ def lay_out(layers: Layers, plan: Plan, steps: NDArray[Any], states: int, marked
                 level, layer = ceiling, layer + 1
             if driver == RAIN and not paired:
                 layers.extent.site_rain = layer
-        if driver == RAIN:
-            layers.extent.rain = layer
-    layers.extent.all = layer
+        layers.extent.end[driver] = layer
 
 
 @inline_part
@@ -121,17 +124,22 @@ def _fill_layer(
 
 @inline_part
 def _mark_layer(layers: Layers, layer: int, reach: Reach, states: int) -> None:
-    row, driver = layers.outcomes[layer * ROW :], layers.driver[layer]
+    """Turn a layer's outcomes into the bits to flip."""
+    row, driver = layers.outcomes[layer * ROW :], signed(layers.driver[layer])
+    scans = False
     for one in range(states):
         for other in range(states):
-            outcome = np.int64(row[one * STATES + other])
-            new_one, new_other = outcome & 0xFF, outcome >> 8
-            changed = (new_one != one) | (new_other != other)
+            outcome = signed(row[one * STATES + other])
+            new_one, new_other = outcome & STATE, outcome >> 8 if layers.paired[layer] else other
+            flips = (one ^ new_one) | (other ^ new_other) << 8
             swapped = (new_one == other) & (new_other == one)
-            if changed and (not swapped or is_watched(reach, one) or is_watched(reach, other)):
-                outcome |= NOTABLE
+            if flips and (not swapped or is_watched(reach, one) or is_watched(reach, other)):
+                flips |= NOTABLE
             if driver >= EAST_BONDS:
-                outcome |= STALE * (reach.partners[new_one] >> new_other & 1 == 0)
+                flips |= mark(driver) * (reach.partners[new_one] >> new_other & 1 == 0)
             elif driver != RAIN:
-                outcome |= STALE * (reach.home[new_one] != driver)
-            row[one * STATES + other] = outcome
+                flips |= mark(driver) * (reach.home[new_one] != driver)
+            row[one * STATES + other] = flips
+            scans |= (new_one != one) & (reach.partners[new_one] != 0)
+            scans |= (new_other != other) & (reach.partners[new_other] != 0)
+    layers.scans[layer] = scans

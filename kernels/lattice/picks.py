@@ -10,8 +10,9 @@ drawn.
 import numpy as np
 
 from episweep.kernels.arrays import Words
-from episweep.kernels.jit import inline_part, part
+from episweep.kernels.jit import inline_part
 from episweep.kernels.lattice.layers import ROW, Layers
+from episweep.kernels.lattice.plan import RAIN
 from episweep.kernels.lattice.records import narrow, signed, unsigned
 from episweep.kernels.lattice.sites import EAST, SOUTH, Frame
 from episweep.kernels.random import keyed_word, uniform, word
@@ -19,20 +20,25 @@ from episweep.kernels.random import keyed_word, uniform, word
 BLOCK = 576
 """Small enough for the fastest cache, and no multiple of a page, which would make arrays clash."""
 
+AHEAD = 16
+"""How many picks before its turn a pick's sites are fetched, if the cache is too small."""
+
+CACHED_SITES = 2**19
+
 _LANES = 64
-"""Blocks are drawn in whole multiples of this, so that no loop ends on single picks."""
 
 
 class Picks:
     """One block."""
 
-    where = np.zeros(BLOCK, np.uint32)
-    which = np.zeros(BLOCK, np.uint32)
-    row = np.zeros(BLOCK, np.uint32)
+    where = np.zeros(BLOCK + AHEAD, np.uint32)
+    which = np.zeros(BLOCK + AHEAD, np.uint32)
+    row = np.zeros(BLOCK + AHEAD, np.uint32)
     """Where the layer's outcomes begin."""
-    here = np.zeros(BLOCK, np.uint32)
-    there = np.zeros(BLOCK, np.uint32)
+    here = np.zeros(BLOCK + AHEAD, np.uint32)
+    there = np.zeros(BLOCK + AHEAD, np.uint32)
     """The two sites of a pick of the rain."""
+    listed = np.zeros(BLOCK + 2 * AHEAD, np.uint32)
 
 
 @inline_part
@@ -47,33 +53,52 @@ def padded(choices: int) -> float:
     return choices * 2.0**32 / (2.0**32 - surplus(choices))
 
 
-@part
+@inline_part
 def draw(picks: Picks, count: int, stream: Words, layers: Layers, frame: Frame) -> None:
-    """Draw at least `count` picks, up to a block."""
-    lanes = unsigned((count + _LANES - 1) // _LANES * _LANES)
+    """Draw at least `count` picks, up to a block, and find the sites of the rain's."""
+    count = whole_lanes(count)
     key = word(stream), word(stream)
-    for index in range(lanes):
-        bits = keyed_word(key, index)
-        picks.where[index] = bits >> np.uint64(32)
-        picks.which[index] = bits
-        picks.row[index] = ROW
-    choose_layers(picks, lanes, stream, layers)
-    if layers.extent.rain > 1:
-        _place_rain(picks, lanes, layers, frame)
+    wheres, whiches = picks.where.view(np.uint64), picks.which.view(np.uint64)
+    heres, area = picks.here.view(np.uint64), narrow(frame.area)
+    for index in range(count // unsigned(2)):
+        whiches[index] = keyed_word(key, index + unsigned(BLOCK))
+        wheres[index] = bits = keyed_word(key, index)
+        heres[index] = _scale_halves(bits, area)
+    choose_layers(picks, count, stream, layers)
+    if layers.extent.end[RAIN] > 1:
+        _place_rain(picks, count, layers, frame)
+
+
+@inline_part
+def whole_lanes(count: int) -> int:
+    """A count rounded up, so that no loop over a block ends on single picks."""
+    return unsigned((count + _LANES - 1) // _LANES * _LANES)
+
+
+@inline_part
+def _scale_halves(bits: np.uint64, choices: int) -> np.uint64:
+    """`half * choices >> 32` for both halves of a word."""
+    half = np.uint64(32)
+    return (bits >> half) * choices >> half << half | narrow(bits) * choices >> half
 
 
 @inline_part
 def choose_layers(picks: Picks, count: int, stream: Words, layers: Layers) -> None:
     """Move each pick up from the first layer, past every joint below its `which`."""
-    last = layers.extent.all - 1
-    scale = 2.0**30 / layers.running_rate[last]
+    last = layers.extent.end[-1] - 1
+    scale = 2.0**30 / layers.running_rate[last] * (1 + 2.0**-51)  # Rounding must leave no gap.
     undecided = False
-    for layer in range(1, last):
-        joint = narrow(layers.running_rate[layer] * scale)
+    for layer in range(1, max(last, 2), 3):
+        low = narrow(layers.running_rate[layer] * scale)
+        middle = narrow(layers.running_rate[min(layer + 1, last)] * scale)
+        high = narrow(layers.running_rate[min(layer + 2, last)] * scale)
         for index in range(count):
             height = narrow(picks.which[index] >> 2)
-            picks.row[index] += ROW * (height > joint)
-            undecided |= height == joint
+            row = narrow(ROW) if layer == 1 else picks.row[index]
+            picks.row[index] = (
+                row + ROW * (height > low) + ROW * (height > middle) + ROW * (height > high)
+            )
+            undecided |= (height == low) | (height == middle) | (height == high)
     if undecided:
         for index in range(count):
             height, fraction, layer = picks.which[index] >> 2, uniform(stream), 1
@@ -84,25 +109,20 @@ def choose_layers(picks: Picks, count: int, stream: Words, layers: Layers) -> No
 
 @inline_part
 def _place_rain(picks: Picks, count: int, layers: Layers, frame: Frame) -> None:
-    """Find the sites of the rain's picks. Void ones, and bonds past a free edge, go to layer 0."""
-    size, rows, columns = narrow(frame.size), narrow(frame.rows), narrow(frame.columns)
-    void = narrow(surplus(size))
+    """Find the rain's second sites. Void picks, and bonds past a free edge, go to layer 0."""
+    area, rows, columns = narrow(frame.area), narrow(frame.rows), narrow(frame.columns)
+    void = narrow(surplus(area))
     # The lower half of where * rows is how far along its row the site lies.
-    last_column = narrow(2**32 - 2**32 // frame.columns)
-    last_row = narrow(size - columns)
+    last_column, last_row = narrow(2**32 - 2**32 // frame.columns), narrow(area - columns)
     wrap_east, wrap_south = narrow(frame.wrap[EAST]), narrow(frame.wrap[SOUTH])
-    bonds_begin, lists_begin = (
-        narrow(layers.extent.site_rain * ROW),
-        narrow(layers.extent.rain * ROW),
-    )
+    bonds_begin = narrow(layers.extent.site_rain * ROW)
+    lists_begin = narrow(layers.extent.end[RAIN] * ROW)
     for index in range(count):
-        where, row = picks.where[index], picks.row[index]
-        site = narrow(where * size >> np.uint64(32))
+        where, row, site = picks.where[index], picks.row[index], picks.here[index]
         east = wrap_east if narrow(where * rows) >= last_column else narrow(1)
         south = wrap_south if site >= last_row else columns
         stride = south if picks.which[index] & 1 else east
         paired = row >= bonds_begin
-        wasted = (narrow(where * size) < void) | (paired & (stride == 0))
-        picks.here[index] = site
+        wasted = (narrow(where * area) < void) | (paired & (stride == 0))
         picks.there[index] = site + (stride if paired else narrow(0))
-        picks.row[index] = narrow(0) if wasted & (row < lists_begin) else row
+        picks.row[index] = row * (not (wasted & (row < lists_begin)))

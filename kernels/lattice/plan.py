@@ -6,6 +6,7 @@ hold the bonds on which the fastest contagion can fire. Every plan is exact; the
 picks are wasted.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +61,12 @@ def new_plan(steps: int) -> Plan:
 
 
 @inline_part
+def mark(driver: int) -> int:
+    """The bit of a site's byte that says that the site is in a list."""
+    return (STATES // 2) << driver
+
+
+@inline_part
 def is_swap(step: Step) -> bool:
     """Whether a step changes no count."""
     return (step.new_one == step.other) & (step.new_other == step.one)
@@ -98,7 +105,7 @@ def fires_both_ways(step: Step, driver: int) -> bool:
     return (step.one == step.other) & (driver != FAST_SITES) & (driver != SLOW_SITES)
 
 
-@part
+@inline_part
 def work_out(plan: Plan, steps: NDArray[Any]) -> None:
     """Fill in the floors and the reach, once each step has its driver."""
     reach = plan.reach
@@ -136,6 +143,18 @@ def work_out(plan: Plan, steps: NDArray[Any]) -> None:
 def ways(driver: int, paired: int) -> int:
     """How many places of a kind, sites (0) or bonds (1), a driver serves for each of its sites."""
     return (2 if driver == RAIN else 4 if driver <= SLOW_SITES else 1) if paired else 1
+
+
+@inline_part
+def rate_each(reach: Reach, driver: int) -> float:
+    """The rate of a driver's picks for each of its entries; for the rain, for each site."""
+    return float(reach.depth[driver, 0] + ways(driver, 1) * reach.depth[driver, 1])
+
+
+@inline_part
+def slack(length: float) -> float:
+    """How far a list may grow within a window."""
+    return 6 + 2 * math.sqrt(length) + length / 64
 
 
 @inline_part

@@ -24,6 +24,8 @@ from episweep.kernels.lattice.plan import (
     is_swap,
     is_watched,
     new_plan,
+    rate_each,
+    slack,
     ways,
     work_out,
 )
@@ -45,12 +47,22 @@ class Prices(NamedTuple):
     """A pick that changes counts or lists."""
     scan: float = 9.0
     """A look at the four bonds of a changed site."""
-    window: float = 250.0
-    """Setting out on a window of picks."""
     rebuild: float = 0.5
     """For each site, to change plans."""
     review: float = 1.0
     """Scales the work between one choice of plan and the next."""
+    ample: float = 2.0**23
+    """Entries that the lists may hold between them, however few bytes a site that leaves."""
+
+
+_DEAR, _RULED_OUT = 1e12, 1e40
+FORCING = {
+    "uniform": Prices(rain=_DEAR, site_pick=_RULED_OUT, bond_pick=_RULED_OUT),
+    "site lists": Prices(firing=_RULED_OUT, rain=_DEAR, bond_pick=_RULED_OUT),
+    "bond lists": Prices(firing=_RULED_OUT, rain=_DEAR, site_pick=_RULED_OUT),
+    "all lists": Prices(firing=_RULED_OUT, rain=_RULED_OUT, site_pick=_DEAR),
+}
+"""Prices that hold a run to one kind of plan, so that each can be tested and timed alone."""
 
 
 class Planner(NamedTuple):
@@ -69,7 +81,7 @@ class Planner(NamedTuple):
 def new_planner(prices: Prices, steps: int) -> Planner:
     """Room to plan a scheme with so many steps."""
     bonds, need = np.zeros(steps, np.int64), np.zeros(DRIVERS, np.int64)
-    return Planner(prices, new_plan(steps), bonds, np.zeros(STATES), need)
+    return Planner(Prices(*map(float, prices)), new_plan(steps), bonds, np.zeros(STATES), need)
 
 
 @part
@@ -81,6 +93,7 @@ def choose(planner: Planner, run: Run, plan: Plan, states: int, room: int, horiz
     """
     fastest = 0.0
     for index, step in enumerate(run.steps):
+        planner.bonds[index] = 0
         if can_fire(step, states) and is_contagion(step):
             planner.bonds[index] = count_bonds(run.sites, run.frame, step.one, step.other)
             fastest = max(fastest, step.rate)
@@ -90,16 +103,16 @@ def choose(planner: Planner, run: Run, plan: Plan, states: int, room: int, horiz
         for commonest in range(NO_ONE, len(run.counts)):
             for slowest in range(NO_ONE, len(run.counts)):
                 if _is_candidate(run.counts, states, commonest, slowest):
-                    propose(planner, run, planner.trial, states, commonest, slowest, bond_floor)
+                    _propose(planner, run, planner.trial, states, commonest, slowest, bond_floor)
                     cost = _price(planner, run, planner.trial, room)
                     if cost < lowest:
                         lowest, best = cost, (commonest, slowest, bond_floor)
 
     if horizon < np.inf:
         saving = 0.9 * _price(planner, run, plan, room) - lowest
-        if not saving * horizon > planner.prices.rebuild * run.frame.size:
+        if not saving * horizon > planner.prices.rebuild * run.frame.area:
             return False
-    propose(planner, run, plan, states, best[0], best[1], best[2])
+    _propose(planner, run, plan, states, best[0], best[1], best[2])
     _price(planner, run, plan, room)
     return True
 
@@ -119,7 +132,7 @@ def _is_candidate(counts: Integers, states: int, commonest: int, slowest: int) -
 
 
 @part
-def propose(
+def _propose(
     planner: Planner,
     run: Run,
     plan: Plan,
@@ -161,8 +174,8 @@ def propose(
 def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
     """Nanoseconds for each unit of the run's time; infinite if the lists would not fit."""
     prices, need, reach = planner.prices, planner.need, plan.reach
-    counts, size = run.counts, run.frame.size
-    drops = size * (reach.depth[RAIN, 0] + 2 * reach.depth[RAIN, 1])
+    counts, size = run.counts, run.frame.area
+    drops = size * rate_each(reach, RAIN)
     for driver in range(DRIVERS):
         need[driver] = 0
     if not reach.has_lists and run.memory.stored == 0:
@@ -170,11 +183,7 @@ def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
 
     cost, bonds = drops * prices.rain, 0
     for state in range(len(counts)):
-        home = reach.home[state]
-        if home != RAIN:
-            need[home] += counts[state]
-            picks = counts[state] * (reach.depth[home, 0] + 4 * reach.depth[home, 1])
-            cost += picks * prices.site_pick
+        need[reach.home[state]] += counts[state]
     for index, step in enumerate(run.steps):
         if plan.duties[index].driver == IDLE:
             continue
@@ -192,9 +201,16 @@ def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
         cost += places * step.rate * (prices.event + scans * prices.scan)
         if plan.duties[index].driver == EAST_BONDS:
             bonds += planner.bonds[index]
-            cost += places * reach.depth[EAST_BONDS, 1] * prices.bond_pick
+    for driver in (FAST_SITES, SLOW_SITES):
+        cost += _with_slack(need[driver]) * rate_each(reach, driver) * prices.site_pick
+    cost += 2 * _with_slack(bonds / 2) * rate_each(reach, EAST_BONDS) * prices.bond_pick
     if reach.depth[EAST_BONDS, 1] > 0:
         uncounted = run.frame.rows + run.frame.columns
         need[EAST_BONDS] = need[SOUTH_BONDS] = min(size, bonds + uncounted)
     entries = need[FAST_SITES] + need[SLOW_SITES] + 2 * need[EAST_BONDS]
-    return float(cost) if 1.1 * entries + 128 <= room else np.inf
+    return np.inf if reach.has_lists and 1.1 * entries + 128 > room else float(cost)
+
+
+@inline_part
+def _with_slack(length: float) -> float:
+    return length + min(length, slack(length))

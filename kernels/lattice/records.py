@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Record = TypeVar("Record")
 Narrow = NDArray[np.uint32]
@@ -20,7 +20,7 @@ signed = cast("Callable[[Any], int]", np.int64)
 unsigned = cast("Callable[[Any], int]", np.uint64)
 narrow = cast("Callable[[Any], int]", np.uint32)
 
-_CACHE_LINE = 64
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
 @functools.cache
@@ -30,13 +30,20 @@ def _template(kind: type) -> NDArray[Any]:
     return np.array([tuple(values.values())], dtype=np.dtype(fields, align=True))
 
 
+def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """A flat array that starts on a cache line or, if it is large, on a huge page."""
+    size = count * np.dtype(dtype).itemsize
+    boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 else _CACHE_LINE
+    # NumPy asks the system for huge pages only for arrays of at least two.
+    space = np.zeros(size + 2 * boundary, np.uint8)
+    offset = -space.ctypes.data % boundary
+    return space[offset : offset + size].view(dtype)
+
+
 def records(kind: type, count: int) -> NDArray[Any]:
-    """(count,): fresh records of a class, starting on a cache line."""
+    """(count,): fresh records of a class."""
     template = _template(kind)
-    size = count * template.itemsize
-    space = np.zeros(size + _CACHE_LINE, np.uint8)
-    offset = -space.ctypes.data % _CACHE_LINE
-    fresh = space[offset : offset + size].view(template.dtype)
+    fresh = aligned_zeros(count, template.dtype)
     fresh[:] = template
     return fresh.view(np.recarray)
 

@@ -46,7 +46,7 @@ def must_jump(memory: Memory, counts: Integers) -> bool:
 @part
 def store(run: Run) -> None:
     """Add the present lattice to the ring, and set when the next is due."""
-    size, memory, clock = run.frame.size, run.memory, run.clock
+    size, memory, clock = run.frame.area, run.memory, run.clock
     first = unsigned(memory.stored % _ring(size) * size)
     for site in range(unsigned(size)):
         run.past[first + site] = run.sites[site] & STATE
@@ -61,7 +61,7 @@ def store(run: Run) -> None:
 @part
 def jump(run: Run) -> None:
     """Replace the lattice by a stored one."""
-    size, memory = run.frame.size, run.memory
+    size, memory = run.frame.area, run.memory
     age = below(run.stream, min((memory.stored + 1) // 2, _ring(size)))
     first = unsigned((memory.stored - 1 - age) % _ring(size) * size)
     for site in range(unsigned(size)):

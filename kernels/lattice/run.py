@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep.kernels.arrays import Bytes, Flags, Floats, Integers, Words
-from episweep.kernels.lattice.records import record, records
+from episweep.kernels.lattice.records import aligned_zeros, record, records
 from episweep.kernels.lattice.sites import Frame
 
 SCATTERED, REGIONS, TILE = range(3)
@@ -108,7 +108,7 @@ def new_run(steps: Integers, infected: Flags, size: int, past: int) -> Run:
     memory = record(Memory)
     memory.infected = int((1 << np.flatnonzero(infected)).sum())
     return Run(
-        sites=np.empty(size, np.uint8),
+        sites=aligned_zeros(size, np.uint8),
         counts=np.zeros(len(infected), np.int64),
         stream=np.zeros(4, np.uint64),
         steps=np.asarray(table),

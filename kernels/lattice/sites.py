@@ -25,7 +25,7 @@ class Frame:
 
     rows = 0
     columns = 0
-    size = 0
+    area = 0
     reciprocal = np.uint64(0)
     stride = np.zeros(4, np.int64)
     """(direction,): from a site to its neighbour."""
@@ -38,7 +38,7 @@ class Frame:
 @part
 def set_frame(frame: Frame, rows: int, columns: int, periodic: bool) -> None:
     """Describe a lattice of fewer than 2**32 sites."""
-    frame.rows, frame.columns, frame.size = rows, columns, rows * columns
+    frame.rows, frame.columns, frame.area = rows, columns, rows * columns
     frame.reciprocal = ~np.uint64(0) // np.uint64(columns)
     across, down = (columns - 1) * periodic, (rows - 1) * columns * periodic
     for direction in range(4):
@@ -52,7 +52,7 @@ def neighbour(frame: Frame, site: int, direction: int) -> int:
     """The next site in a direction; beyond a free edge, the site itself."""
     column = site - frame.columns * signed(multiply_high(site + 1, frame.reciprocal))
     other: int = site + frame.stride[direction]
-    if (column == frame.edge[direction]) | (unsigned(other) >= unsigned(frame.size)):
+    if (column == frame.edge[direction]) | (unsigned(other) >= unsigned(frame.area)):
         other = site + frame.wrap[direction]
     return other
 
@@ -78,7 +78,7 @@ def count_bonds(sites: Bytes, frame: Frame, one: int, other: int) -> int:
     forward, backward = np.uint8(one << 4 | other), np.uint8(other << 4 | one)
     total = 0
     for stride in (1, frame.columns):
-        end = frame.size - stride
+        end = frame.area - stride
         for first in range(0, end, _CHUNK):
             found = np.uint16(0)
             for site in range(unsigned(first), unsigned(min(first + _CHUNK, end))):

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from episweep.kernels.jit import inline_part, part
+from episweep.kernels.lattice.plan import can_fire
 from episweep.kernels.lattice.run import NO_ONE, Run
 from episweep.kernels.lattice.sites import STATES
 from episweep.kernels.random import binomial
@@ -23,13 +24,19 @@ class Tail:
     scratch = np.zeros((STATES, STATES))
 
 
-@part
-def leap(tail: Tail, run: Run) -> None:
-    """Take the counts to the clock's next stop."""
+@inline_part
+def forget(tail: Tail) -> None:
+    """Drop chances that may belong to other rates."""
+    tail.span = -np.inf
+
+
+@inline_part
+def leap(tail: Tail, run: Run, states: int) -> None:
+    """Take the counts to the clock's next stop. Only the set `states` can still arise."""
     counts, clock, before = run.counts, run.clock, tail.scratch[0]
     span = clock.until - clock.time
     if abs(span - tail.span) > 2.0**-51 * clock.until:  # More than the rounding of the times.
-        _set_chances(tail, run, span)
+        _set_chances(tail, run, states, span)
     for old in range(len(counts)):
         before[old] = counts[old]
     for old in range(len(counts)):
@@ -44,8 +51,8 @@ def leap(tail: Tail, run: Run) -> None:
     clock.time = clock.until
 
 
-@inline_part
-def _set_chances(tail: Tail, run: Run, span: float) -> None:
+@part
+def _set_chances(tail: Tail, run: Run, reachable: int, span: float) -> None:
     """Start from a span too short for doubles to see a second step, and square.
 
     The chance to stay is always taken as what the others leave. Those are sums of positive terms,
@@ -54,13 +61,13 @@ def _set_chances(tail: Tail, run: Run, span: float) -> None:
     chances, squared, states = tail.chances, tail.scratch, len(run.counts)
     total = 0.0
     for step in run.steps:
-        total += step.rate * (step.other == NO_ONE)
-    squarings = 53 + max(0, math.frexp(total * span)[1])
+        total += step.rate * (step.other == NO_ONE and can_fire(step, reachable))
+    squarings = 53 + max(0, math.frexp(total * span)[1]) if total > 0 else 0
     for old in range(states):
         for new in range(states):
             squared[old, new] = 0.0
     for step in run.steps:
-        if step.other == NO_ONE:
+        if step.other == NO_ONE and can_fire(step, reachable):
             squared[step.one, step.new_one] += math.ldexp(step.rate * span, -squarings)
     for _ in range(squarings + 1):
         for old in range(states):

@@ -4,19 +4,24 @@ Every site and bond is picked at a constant rate, whatever its state, and a pick
 does nothing. Nothing is counted or listed, so the loop has no branch.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 from episweep.kernels.arrays import Bytes
+from episweep.kernels.intrinsics import prefetch
 from episweep.kernels.jit import part
-from episweep.kernels.lattice.layers import Layers
-from episweep.kernels.lattice.picks import Picks
+from episweep.kernels.lattice.picks import AHEAD, CACHED_SITES, Picks
 from episweep.kernels.lattice.records import unsigned
 from episweep.kernels.lattice.sites import STATES
 
 
 @part
-def apply(picks: Picks, count: int, layers: Layers, sites: Bytes) -> None:
+def apply(picks: Picks, count: int, outcomes: NDArray[np.uint16], sites: Bytes, area: int) -> None:
     """Apply the first `count` picks to sites that carry no marks."""
-    outcomes = layers.outcomes
     for index in range(unsigned(count)):
+        if area > CACHED_SITES:
+            prefetch(sites, picks.here[index + unsigned(AHEAD)])
+            prefetch(sites, picks.there[index + unsigned(AHEAD)])
         here, there = picks.here[index], picks.there[index]
         outcome = outcomes[unsigned(picks.row[index] + sites[here] * STATES + sites[there])]
         sites[here] = outcome

@@ -16,6 +16,7 @@ from episweep.kernels.lattice import agenda, auto, direct, restart
 from episweep.kernels.lattice.planner import Prices
 from episweep.kernels.lattice.run import NO_ONE, REGIONS, SCATTERED, TILE, Job, Run, new_run
 from episweep.kernels.lattice.sites import STATE
+from episweep.kernels.lattice.workspace import new_workspace, workspace_bytes
 from episweep.model.scheme import Scheme
 
 _STARTS = {"scattered": SCATTERED, "regions": REGIONS, "tile": TILE}
@@ -53,9 +54,9 @@ class Kmc(Engine):
         setting, size = points.setting, points.size
         needed = size + _FIXED_BYTES + setting.restart * restart.past_bytes(size)
         if setting.method == "direct":
-            needed += direct.workspace_bytes(_steps(setting.scheme), size)
+            needed += direct.groups_bytes(_steps(setting.scheme), size)
         elif setting.method == "auto":
-            needed += auto.workspace_bytes(size)
+            needed += workspace_bytes(size, self.prices)
         return needed.astype(float)
 
     def warm(self, setting: Setting) -> None:
@@ -93,9 +94,9 @@ class Kmc(Engine):
         past = int(restart.past_bytes(np.array(size))) if setting.restart else 0
         run = new_run(steps, setting.scheme.infected_mask(), size, past)
         if setting.method == "direct":
-            return direct.advance, run, direct.workspace(steps, size)
+            return direct.advance, run, direct.new_groups(steps, size)
         constant_step = setting.method == "constant_step"
-        return auto.advance, run, auto.workspace(len(steps), size, self.prices, constant_step)
+        return auto.advance, run, new_workspace(len(steps), size, self.prices, constant_step)
 
     def _work(
         self, setting: Setting, job: Job, first: int, saved: Arrays | None, host: Host
@@ -183,7 +184,7 @@ def _empty_job(setting: Setting) -> Job:
 
 
 def _lattice(run: Run) -> Bytes:
-    return run.sites[: run.frame.size].reshape(run.frame.rows, run.frame.columns)
+    return run.sites[: run.frame.area].reshape(run.frame.rows, run.frame.columns)
 
 
 def _rows(lattice: Bytes, first: int, end: int) -> Bytes:

@@ -1,0 +1,110 @@
+"""Look for cases in which `auto` is much slower than the best of our methods, or than `direct`.
+
+python benchmarks/cliffs.py [--toy] [WORD ...]
+
+Each case runs under `auto`, under `direct`, and under `auto` held to each kind of plan. A method is
+abandoned once it has clearly lost. Words pick the cases whose names hold all of them.
+"""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+from lattice_timing import OutOfTime, prepare
+
+from episweep.engines.kmc import Kmc
+from episweep.kernels.lattice.planner import FORCING
+
+TOLERATED = 1.3
+SLICE_NS = 5e6
+
+RUMOUR = {
+    "states": ["ignorant", "spreader", "stifler"],
+    "infected": ["spreader"],
+    "reactions": {
+        "spreader + ignorant -> spreader + spreader": "k1",
+        "spreader + spreader -> stifler + spreader": 0.5,
+        "spreader + stifler -> stifler + stifler": 0.5,
+        "stifler -> ignorant": 0.1,
+        "spreader + ignorant -> ignorant + spreader": "d",
+    },
+}
+
+
+def spec(model, L: int, stop: float, start: dict | None = None, **rates) -> dict:
+    """With 101 samples."""
+    fixed = {"k2": 1} if isinstance(model, str) else {}
+    return {
+        "model": model,
+        "parameters": fixed | rates,
+        "lattice": {"L": L},
+        "initial": start or {"fraction": {"I": 0.01}},
+        "time": {"stop": stop, "step": stop / 100},
+    }
+
+
+def cases(largest: int) -> Iterator[tuple[str, dict]]:
+    """Names and specs. Runs are shorter where each unit of time costs more."""
+    sizes = [L for L in (10, 100, 1000, 5000) if largest >= L]
+    for L, d, k3, k1 in itertools.product(sizes, (0, 0.1, 3, 1000), (0, 0.05, 10), (0.5, 10)):
+        stop = float(f"{min(50, 5e7 / L**2 / (1 + d + k1 / 4)):.1g}")
+        yield f"sirs L={L} d={d} k3={k3} k1={k1}", spec("sirs", L, stop, k1=k1, k3=k3, d=d)
+    for L, d in itertools.product(sizes[:3], (0, 1)):
+        stop = min(200, 3e7 / L**2)
+        everyone, rumour = {"fraction": {"I": 1}}, {"fraction": {"spreader": 0.01}}
+        yield f"sis threshold L={L} d={d}", spec("sis", L, stop, everyone, k1=0.412193, d=d)
+        yield f"seirs L={L} d={d}", spec("seirs", L, stop, k1=3, sigma=0.3, k3=0.05, d=d)
+        yield f"rumour L={L} d={d}", spec(RUMOUR, L, stop, rumour, k1=3, d=d)
+        yield f"long tail L={L} d={d}", spec("sirs", L, 10 * stop, k1=0.1, k3=0.01, d=d)
+    for k1, d in itertools.product((2, 20), (0, 1)):
+        lone = spec("sirs", largest, 200 / k1, {"pattern": "centre"}, k1=k1, k3=0.04, d=d)
+        yield f"one case L={largest} d={d} k1={k1}", lone
+
+
+def seeds_for(case: dict) -> int:
+    """Enough that neither chance nor the timer decides a comparison of short runs."""
+    seconds, _ = prepare(case | {"seeds": 4 if case["lattice"]["L"] <= 100 else 1}, Kmc())()
+    return int(np.clip(0.04 / seconds, 4 if "pattern" in case["initial"] else 1, 500))
+
+
+def best_time(timed, limit: float) -> float:
+    """The least of a few turns; infinite past the limit."""
+    try:
+        return min(timed(limit)[0] for _ in range(2))
+    except OutOfTime:
+        return np.inf
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("words", nargs="*", metavar="WORD")
+    parser.add_argument("--toy", action="store_true", help="small sizes, to see that it works")
+    options = parser.parse_args()
+    cliffs = total = 0
+    for name, case in cases(largest=10 if options.toy else 5000):
+        if not set(options.words) <= set(name.split()):
+            continue
+        seeds = 2 if options.toy else seeds_for(case)
+        case = case | {"seeds": seeds}
+        timed = prepare(case, Kmc(slice_ns=SLICE_NS))
+        auto = best_time(timed, np.inf)
+        rivals = {who: prepare(case, Kmc(prices, SLICE_NS)) for who, prices in FORCING.items()}
+        rivals["direct"] = prepare(case, Kmc(slice_ns=SLICE_NS), "direct")
+        times = {who: best_time(rival, 1.2 * auto) for who, rival in rivals.items()}
+        best = min(times, key=times.get)
+        cliff = auto > TOLERATED * times[best] or auto > times["direct"]
+        cliffs, total = cliffs + cliff, total + 1
+        verdict = f"{auto / times[best]:.2f} of {best}" if times[best] < np.inf else "unrivalled"
+        print(
+            f"{name:38} {1e3 * auto:9.3f} ms  {auto / timed.guess:5.1f} of the guess  {verdict}",
+            "  CLIFF" * cliff,
+            flush=True,
+        )
+    print(f"{cliffs} cliffs in {total} cases")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,94 @@
+"""A window: a stretch of time in which all picks come at constant rates.
+
+Their number is then one Poisson draw, and their times are never needed. A window that a pick cuts
+short is exact too, since what follows it is drawn afresh. `constant_step` differs only in that its
+picks are evenly spaced in time.
+"""
+
+import math
+
+from episweep.kernels.jit import inline_part
+from episweep.kernels.lattice import lists, picks, uniform
+from episweep.kernels.lattice.picks import BLOCK, padded
+from episweep.kernels.lattice.plan import RAIN, ways
+from episweep.kernels.lattice.run import Run
+from episweep.kernels.lattice.sites import count_states
+from episweep.kernels.lattice.workspace import Workspace
+from episweep.kernels.random import gamma, poisson
+
+_MOST_PICKS = 2.0**20
+"""A pause must wait for the end of a window."""
+
+_WINDOW_NS, _RAIN_NS, _LISTED_NS = 150.0, 2.0, 15.0
+"""Nominal work, by which reviews and pauses are spaced."""
+
+
+@inline_part
+def run_window(space: Workspace, run: Run) -> float:
+    """Take a run through one window, no further than its next stop. Returns the nominal work."""
+    status, clock, ledger = space.status, run.clock, space.lists.ledger
+    listed = lists.set_bounds(ledger, space.plan.reach, run.frame.area)
+    rate = _set_rates(space, run.frame.area)
+    if rate == 0:
+        clock.time = clock.until
+        return _WINDOW_NS
+    listed_share = 1 - space.layers.running_rate[space.layers.extent.end[RAIN] - 1] / rate
+    pick_ns = _RAIN_NS + (_LISTED_NS - _RAIN_NS) * listed_share
+    aim = min(_MOST_PICKS, max(BLOCK, status.review_in / pick_ns))
+    aim = min(aim, (128 + listed) / listed_share)  # Short lists soon leave their bounds behind.
+
+    span = min(aim / rate, clock.until - clock.time)
+    end = clock.time + span if span == aim / rate else clock.until
+    if status.constant_step:
+        count = _steps_by(end, run, rate) - _steps_by(clock.time, run, rate)
+    else:
+        count = poisson(run.stream, rate * span)
+    cut_at = _fire(space, run, count)
+    if cut_at and status.constant_step:
+        end = clock.stage_began + (_steps_by(clock.time, run, rate) + cut_at + 0.5) / rate
+    elif cut_at:
+        # The picks were uniform in the window, so the time of one of given rank is beta.
+        before = gamma(run.stream, float(cut_at))
+        end = clock.time + span * before / (before + gamma(run.stream, count - cut_at + 1.0))
+    clock.time = min(end, clock.until)
+
+    work: float = _WINDOW_NS + (cut_at or count) * pick_ns
+    status.review_in -= work
+    if not status.tracking and (clock.time == clock.until or status.review_in <= 0):
+        count_states(run.sites, run.frame.area, run.counts)
+    clock.disturbed = lists.exceeds(ledger, ledger.limit)
+    return work
+
+
+@inline_part
+def _steps_by(time: float, run: Run, rate: float) -> int:
+    return math.floor((time - run.clock.stage_began) * rate)
+
+
+@inline_part
+def _set_rates(space: Workspace, area: int) -> float:
+    """Fix the rate of picks on each layer, and return that of all."""
+    layers, ledger, total = space.layers, space.lists.ledger, 0.0
+    for layer in range(1, layers.extent.end[-1]):
+        driver = layers.driver[layer]
+        choices = area if driver == RAIN else ledger.bound[driver] - ledger.start[driver]
+        if choices > 0:
+            total += layers.thickness[layer] * ways(driver, layers.paired[layer]) * padded(choices)
+        layers.running_rate[layer] = total
+    return total
+
+
+@inline_part
+def _fire(space: Workspace, run: Run, count: int) -> int:
+    """Draw and apply `count` picks. If one ends the window, say how many that made; otherwise 0."""
+    for first in range(0, count, BLOCK):
+        block = min(BLOCK, count - first)
+        picks.draw(space.picks, block, run.stream, space.layers, run.frame)
+        if not space.status.tracking:
+            uniform.apply(space.picks, block, space.layers.outcomes, run.sites, run.frame.area)
+            continue
+        lists.place(space.picks, block, space.layers, space.lists, run.frame)
+        cut_at = lists.apply(space.picks, block, space.layers, space.lists, space.plan.reach, run)
+        if cut_at:
+            return first + cut_at
+    return 0

@@ -1,0 +1,71 @@
+"""The lattice engine held to each of its methods, and hosts that watch or stop it."""
+
+import numpy as np
+
+from episweep.engines.kmc import Kmc
+from episweep.kernels.lattice.planner import FORCING, Prices
+from tests.support.solving import MemoryHost, prepare, solve
+from tests.support.statistics import assert_agrees
+
+RESTLESS = Prices(
+    firing=2.5, rain=1, site_pick=4, bond_pick=1, event=0, scan=0, rebuild=0, review=0
+)
+"""Prices at which plans are near a tie on small lattices, and are chosen anew for each window."""
+
+CRAMPED = FORCING["all lists"]._replace(ample=150)
+"""Lists are wanted, but keep running out of room."""
+
+PRICES = {
+    "direct": Prices(),
+    "auto": Prices(),
+    **FORCING,
+    "switching": RESTLESS,
+    "cramped": CRAMPED,
+}
+EXACT_METHODS = tuple(PRICES)
+
+
+def simulate(spec, method="auto", host=None, **options):
+    """The outputs of `kmc` by a method of the spec's, or by one that `auto` is forced into."""
+    named = method if method in ("direct", "constant_step") else "auto"
+    _, batch = prepare({**spec, "lattice": {**spec["lattice"], "method": named}}, "kmc")
+    engine = Kmc(PRICES.get(method, Prices()), **options)
+    pieces = [piece.values for piece in engine.solve(batch, host or MemoryHost())]
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def sirs(L, start, stop, samples=1, seeds=1, lattice=None, **rates):
+    """A spec. `start` is a section of one, or the fraction infected."""
+    return {
+        "model": "sirs",
+        "parameters": {"k1": 1, "k2": 1, "k3": 0.5, **rates},
+        "lattice": {"L": L, **(lattice or {})},
+        "initial": start if isinstance(start, dict) else {"fraction": {"I": start}},
+        "time": {"stop": stop, "step": stop / samples},
+        "seeds": seeds,
+    }
+
+
+def assert_solves_master_equation(spec, methods=EXACT_METHODS):
+    """Each method's mean counts at one point are those of `master_lattice`."""
+    exact = solve(spec, "master_lattice")
+    for method in methods:
+        counts = simulate(spec, method)["counts"]
+        size = counts[0, 0].sum()
+        assert (counts.sum(axis=2) == size).all()
+        assert counts.min() >= 0
+        # A count seen in only a few runs is far from normal, so a few runs' worth is allowed too.
+        error = exact["fraction_std"][0] / np.sqrt(len(counts)) + 1 / len(counts)
+        assert_agrees(counts.mean(axis=0) / size, error, exact["fraction"][0])
+
+
+class Watcher(MemoryHost):
+    """Shows the run's state to a function at every pause."""
+
+    def __init__(self, look):
+        super().__init__()
+        self._look = look
+
+    def pause(self, run, progress, state=None):
+        super().pause(run, progress)
+        self._look(run, progress, state())
