@@ -3,20 +3,13 @@
 import numpy as np
 import pytest
 
+from tests.support.markov_sirs import MARKOV_SIRS, markov_sirs
 from tests.support.statistics import assert_agrees
 from tests.support.sweeps import varied
 
-MARKOV = {
-    "model": "sirs",
-    "engines": ["ssa"],
-    "parameters": {"k1": 5, "k2": 250, "k3": 20, "p": 0.95},
-    "population": {"N": 90, "contacts": "all"},
-    "initial": {"count": {"I": 30, "R": 30}},
-    "time": {"stop": 2, "step": 0.005},
-}
-MEAN = np.array([52.43766, 23.10364, 14.45870]) / 90
-STD = np.array([8.04104, 7.98505, 3.34686]) / 90
-LIFETIME = 2.017628
+CASE = MARKOV_SIRS[0]
+MARKOV = markov_sirs(CASE, engines=["ssa"], time={"stop": 2, "step": 0.005})
+MEAN, STD, LIFETIME = np.array(CASE.qs_mean) / 90, np.array(CASE.qs_std) / 90, CASE.lifetime
 
 
 @pytest.mark.parametrize("method", ["conditioned", "restart"])

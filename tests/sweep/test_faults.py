@@ -83,9 +83,9 @@ def test_kill_9(client, run, tmp_path, unbroken, event, pattern, extending):
     wait_for(
         lambda: not any(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
     )
-    kept = 0
+    kept = sweeps = 0
     if extending or path.exists():
-        kept = finished(path)
+        kept, sweeps = finished(path), len(computed(episweep.open_results(path)))
         assert kept >= (12 if extending else 1)
     if path.exists():
         half = stock(path)["ssa"]
@@ -93,7 +93,7 @@ def test_kill_9(client, run, tmp_path, unbroken, event, pattern, extending):
         assert (half.counts.notnull() | (half.status == 0)).all()
     resumed = run(LARGE)
     assert_same(resumed, unbroken)
-    assert sum(computed(resumed)[extending:]) == 18 - kept
+    assert sum(computed(resumed)[sweeps:]) == 18 - kept
     assert sorted(file.name for file in tmp_path.iterdir()) == ["sweep.json", "sweep.zarr"]
     assert not (path / ".work").exists()
 
