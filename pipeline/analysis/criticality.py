@@ -12,6 +12,8 @@ from episweep.errors import InputError
 from episweep.kernels.arrays import Floats
 
 _REPLICAS = 200
+_CLEAR = 3
+"""Standard errors."""
 _SETTLED = 0.01
 """How little a level may change over the second half of a run to count as steady."""
 
@@ -73,40 +75,47 @@ def crossing(ratio: xr.Dataset, along: str, size: str) -> xr.Dataset:
     values = ratio[along].to_numpy().astype(float)
 
     def cross(curves: Floats, errors: Floats) -> tuple[float, float]:
-        gaps = np.diff(np.log(curves), axis=0)
-        noise = np.hypot((errors / curves)[1:], (errors / curves)[:-1])
-        estimate, resolution = _root(values, gaps[-1], noise[-1])
-        if np.isnan(estimate) or np.isnan(noise[-1]).all():
+        logs, noise = np.log(curves), errors / curves
+        estimate, resolution = _meeting(values, logs[-2:], noise[-2:])
+        if np.isnan(estimate) or np.isnan(noise[-2:]).all():
             return estimate, np.nan
-        shaken = np.random.default_rng(0).normal(size=(_REPLICAS, len(values)))
-        replicas = gaps[-1] + shaken * np.nan_to_num(noise[-1])
-        roots = np.array([_root(values, gap, noise[-1])[0] for gap in replicas])
-        sampling = np.sqrt(np.nanmean((np.append(roots, estimate) - estimate) ** 2))
+        shaken = np.random.default_rng(0).normal(size=(_REPLICAS, 2, len(values)))
+        replicas = logs[-2:] + shaken * np.nan_to_num(noise[-2:])
+        roots = [estimate, *(_meeting(values, pair, noise[-2:])[0] for pair in replicas)]
+        sampling = np.sqrt(np.nanmean(np.subtract(roots, estimate) ** 2))
         # The crossing still moves with size, by about as much as it did from the pair before.
-        drift = _root(values, gaps[-2], noise[-2])[0] - estimate if len(gaps) > 1 else 0
+        drift = _meeting(values, logs[-3:-1], noise[-3:-1])[0] - estimate if len(logs) > 2 else 0
         return estimate, np.sqrt(np.nansum(np.square([sampling, resolution, drift])))
 
     found = each(cross, [ratio["estimate"], ratio["stderr"]], [[size, along]] * 2, [[], []])
     return estimates(ratio[along], estimate=found[0], stderr=found[1])
 
 
-def _root(x: Floats, y: Floats, noise: Floats | None = None) -> tuple[float, float]:
-    """Where a curve changes sign, and how far that is from where a straight line would.
+def _meeting(x: Floats, pair: Floats, noise: Floats) -> tuple[float, float]:
+    """Where the curves of a smaller and a larger size cross, as `_root` gives it.
 
-    Far from a threshold the curves of two sizes merge, and cross by chance. So this takes the
-    change that best parts the points that are clearly above 0 from those clearly below.
+    Far from the threshold they merge, and cross by chance. Just above it the larger lies clearly
+    lower, so the search starts there and climbs the curves to the first crossing.
     """
-    votes = np.sign(y)
-    if noise is not None:
-        votes = np.where(noise > 0, np.tanh(y / np.where(noise > 0, 3 * noise, 1)), votes)
-    x, y, votes = (array[np.isfinite(y)] for array in (x, y, votes))
-    changes = np.flatnonzero(np.diff(np.sign(y)))
-    if not changes.size:
+    known = np.isfinite(pair).all(axis=0)
+    x, (smaller, larger) = x[known], pair[:, known]
+    gap = larger - smaller
+    bound = gap + _CLEAR * np.nan_to_num(np.hypot(*noise[:, known]))
+    if not (bound < 0).any():
         return np.nan, np.nan
-    lead = np.cumsum(votes)[changes]
-    k = changes[np.argmax(np.abs(2 * lead - votes.sum()))]
+    start = int(bound.argmin())
+    step = -1 if larger[: start + 1].mean() > larger[start:].mean() else 1
+    return _root(x[start::step], gap[start::step])
+
+
+def _root(x: Floats, y: Floats) -> tuple[float, float]:
+    """Where a curve first changes sign, and how far that is from where a straight line would."""
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    if not (changes := np.flatnonzero(np.diff(np.sign(y)))).size:
+        return np.nan, np.nan
+    k, order = changes[0], np.argsort(x)
     straight = x[k] - y[k] * (x[k + 1] - x[k]) / (y[k + 1] - y[k])
-    roots = interpolate.PchipInterpolator(x, y).roots(extrapolate=False)
+    roots = interpolate.PchipInterpolator(x[order], y[order]).roots(extrapolate=False)
     root = roots[np.nanargmin(np.abs(roots - straight))] if len(roots) else straight
     return float(root), float(abs(root - straight))
 
