@@ -67,6 +67,9 @@ def curve(
     title = [*style.engine_keys(ax, drawn), *shown.held]
     if log:
         ax.set_yscale("log", nonpositive="mask")
+    else:
+        ax.update_datalim([(0, 0)], updatex=False)  # Or noise would fill a level curve's panel.
+        ax.autoscale_view()
     return style.finish(ax, title, x, _label(statistic, state, shown.engines))
 
 

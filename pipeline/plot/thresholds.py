@@ -15,8 +15,8 @@ from episweep.plot import style
 from episweep.plot.courses import family_keys, time_axes
 from episweep.plot.selection import At, View, engines_of, setting, view
 
-_BANDS = 4
-"""More intervals than this would hide one another."""
+_SEEDS_A_BAND = 16
+"""With fewer seeds than this for each line, the lines' intervals would hide one another."""
 
 
 def survival(
@@ -29,7 +29,7 @@ def survival(
     at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The share of runs with someone infected against time, a few with their 95 % intervals.
+    """The share of runs with someone infected against time, with 95 % intervals if they fit.
 
     With `x`, that share at the end against a parameter, and where it passes one half.
     """
@@ -40,7 +40,8 @@ def survival(
         look["linestyle"] = style.dashes(name, list(shown.engines))
         if x is None:
             ax.plot(data["time"], data["survival"], **look)
-            if "seeds_done" in data and len(shown.families(by)) <= _BANDS:
+            lines = len(shown.families(by))
+            if "seed" in data.dims and (lines < 2 or data.sizes["seed"] >= _SEEDS_A_BAND * lines):
                 band = survival_interval(data).compute()
                 ends = band["ci_low"], band["ci_high"]
                 ax.fill_between(data["time"], *ends, color=colour, alpha=0.13, linewidth=0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from episweep.analysis.results import spec_of
+from episweep.analysis.results import restarted, spec_of
 from episweep.plot.selection import Engines, engines_of, sweep_axes
 from episweep.spec.figures import Figure
 from episweep.spec.names import formula_names, model_of
@@ -45,7 +45,7 @@ def choose(results: xr.DataTree, lasting: bool) -> list[Figure]:
         *_lattices(spec, engines, lengths),
         *_courses(spec, engines, lengths),
         *_statistics(spec, engines, lengths, lasting),
-        *_survival(spec, engines, lengths),
+        *_survival(spec, engines, lengths, lasting),
         *_histograms(spec, lengths),
     ]
     asked = {figure.kind for figure in spec.figures}
@@ -64,12 +64,17 @@ def _lattices(spec: Spec, engines: Engines, swept: dict[str, int]) -> Iterator[W
 def _courses(spec: Spec, engines: Engines, swept: dict[str, int]) -> Iterator[Wish]:
     if len(spec.time.samples()) < _COURSE:
         return
+    first = next(iter(engines.values()))
+    if restarted(first):  # The mean of such runs is the course of no epidemic.
+        yield {"kind": "run"}
+        return
     lead, others = list(swept)[:1], list(swept)[1:3]
     if lead:
-        yield {"kind": "trajectories", "by": lead[0], "panels": others}
+        # A second family of lines would tangle with the first.
+        plain = [k for k, data in engines.items() if data is first or lead[0] not in data.dims]
+        yield {"kind": "trajectories", "by": lead[0], "panels": others, "engines": plain}
     yield {"kind": "trajectories", "panels": lead}
-    sampled = [data for data in engines.values() if "counts" in data]
-    if sampled and (sampled[0].sizes["seed"] > 1):
+    if first.sizes.get("seed", 1) > 1:
         yield {"kind": "run"}
     if "ode" in engines and len(model_of(spec).states) > 1 + model_of(spec).scheme().closed:
         few = lead and swept[lead[0]] <= _FEW_CASES
@@ -102,7 +107,7 @@ def _statistics(
             yield {"kind": "stability"} | dict(zip("xy", rates, strict=False))
 
 
-def _survival(spec: Spec, engines: Engines, swept: dict[str, int]) -> Iterator[Wish]:
+def _survival(spec: Spec, engines: Engines, swept: dict[str, int], lasting: bool) -> Iterator[Wish]:
     able = [data for data in engines.values() if "survival" in data]
     if not any((data["survival"].isel(time=-1) < 0.999).any() for data in able):
         return
@@ -112,7 +117,12 @@ def _survival(spec: Spec, engines: Engines, swept: dict[str, int]) -> Iterator[W
     if doses:
         yield {"kind": "survival", "x": doses[0], "by": others[0] if others else None}
     enough = any(data.sizes.get("seed", _SURVIVAL_SEEDS) >= _SURVIVAL_SEEDS for data in able)
-    if enough and len(spec.time.samples()) >= _COURSE:
+    # A lone outbreak always ends; what is of interest is whether it takes off from a few.
+    if (
+        enough
+        and (lasting or spec.initial.fraction is None)
+        and len(spec.time.samples()) >= _COURSE
+    ):
         yield {"kind": "survival", "by": next(iter(swept), None)}
 
 

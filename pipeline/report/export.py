@@ -18,9 +18,9 @@ from episweep.analysis import summary
 from episweep.analysis.results import spec_of
 from episweep.errors import InputError
 from episweep.plot.selection import finished
-from episweep.report.folder import reading, refuse_inside, writing
+from episweep.report.folder import refuse_inside, writing
+from episweep.report.reading import reading
 from episweep.report.tables import columns, flattened
-from episweep.store.store import open_tree
 
 _SLAB = 200_000
 """Points in memory at once."""
@@ -32,8 +32,7 @@ def export(path: Path, target: Path) -> None:
     if target.suffix.lower() not in formats:
         raise InputError(f"{target}: end the name in .csv for a summary, or .nc for everything")
     write, is_ours = formats[target.suffix.lower()]
-    with reading(path):
-        results = open_tree(path)
+    with reading(path) as results:
         refuse_inside(target, path)
         with writing(target):
             if os.path.lexists(target) and not (target.is_file() and is_ours(target)):

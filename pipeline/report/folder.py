@@ -7,8 +7,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from episweep.errors import InputError
-from episweep.store.group import Unreadable
-from episweep.store.store import guarded
 
 _LIST = ".episweep-report"
 """Names the files that are ours, one on a line."""
@@ -18,18 +16,6 @@ def refuse_inside(target: Path, store: Path) -> None:
     """A store holds only what its runs made."""
     if target.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{target} lies in the store; name a place outside it with -o")
-
-
-@contextmanager
-def reading(store: Path) -> Iterator[None]:
-    """Turn a chunk that fails its checksum, however deep in a figure, into a message."""
-    with guarded(store):
-        try:
-            yield
-        except ValueError as error:
-            if isinstance(error, InputError) or "checksum" not in str(error):
-                raise
-            raise Unreadable("a chunk") from error
 
 
 @contextmanager

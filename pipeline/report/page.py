@@ -16,17 +16,18 @@ from episweep.errors import InputError
 from episweep.report.captions import caption, stem
 from episweep.report.choice import choose, recurs
 from episweep.report.drawing import draw, paper_style, suffixes
-from episweep.report.folder import reading, refuse_inside, replacing_report
+from episweep.report.folder import refuse_inside, replacing_report
+from episweep.report.reading import reading
 from episweep.report.tables import tables
 from episweep.spec.figures import Figure
 from episweep.spec.names import model_of
 from episweep.spec.schema import Spec
-from episweep.store.store import Store, open_tree
+from episweep.store.store import Store
 from episweep.sweep.status import doubts, failures, tally
 from episweep.version import __version__
 
 _PAGE = "index.html"
-_SCREEN_DPI = 110
+_SCREEN_DPI = 96
 _FAILURES = 50
 _LISTED = 1000
 
@@ -46,8 +47,8 @@ class Entry:
 
 def write_report(path: Path, folder: Path | None, say: Callable[[str], None]) -> Path:
     """Report on a store, finished or not, and give the page's path."""
-    with reading(path):
-        store, results = Store(path), open_tree(path)
+    with reading(path) as results:
+        store = Store(path)
         named = path if path.name not in ("", "..") else path.resolve()
         folder = folder or named.with_name(f"{named.stem}-report")
         refuse_inside(folder, path)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from episweep.errors import show, suggest
+from episweep.model.definition import Model
 from episweep.spec.document import Document, Key
 from episweep.spec.figures import Figure
 from episweep.spec.schema import Spec
@@ -24,7 +25,7 @@ _ENGINES = {
 """The kinds and statistics that only some engines give."""
 
 
-def settle_figures(spec: Spec, states: Sequence[str], document: Document) -> Spec:
+def settle_figures(spec: Spec, model: Model, document: Document) -> Spec:
     """The spec with its figures' names spelled as elsewhere in it, and their problems noted."""
     # A name may be missing only because the part that holds it has had a complaint.
     if not spec.figures or any(key[:1] != ("figures",) for key in document.problems):
@@ -32,8 +33,8 @@ def settle_figures(spec: Spec, states: Sequence[str], document: Document) -> Spe
     figures = []
     for index, typed in enumerate(spec.figures):
         key = ("figures", index)
-        figures.append(figure := _respelled(typed, spec, states, key, document))
-        for option, problem in _problems(figure, spec, states) if document.is_sound(*key) else ():
+        figures.append(figure := _respelled(typed, spec, model.states, key, document))
+        for option, problem in _problems(figure, spec, model) if document.is_sound(*key) else ():
             document.complain((*key, option), problem)
     return spec.model_copy(update={"figures": tuple(figures)})
 
@@ -84,14 +85,18 @@ def _respelled(
     return figure.model_copy(update=update)
 
 
-def _problems(figure: Figure, spec: Spec, states: Sequence[str]) -> Iterator[tuple[str, str]]:
+def _problems(figure: Figure, spec: Spec, model: Model) -> Iterator[tuple[str, str]]:
     """Each option at fault, and what is wrong with it."""
-    kind, engines = figure.kind, figure.engines or spec.engines
+    kind, engines, states = figure.kind, figure.engines or spec.engines, model.states
     for option, name in (("kind", kind), ("statistic", figure.statistic)):
         if name in _ENGINES and not set(engines) & set(_ENGINES[name]):
             yield option, f"{name} needs engine {' or '.join(_ENGINES[name])}; add it to engines"
     if kind in _OF_SNAPSHOTS and spec.snapshots is None:
         yield "kind", f"{kind} needs pictures; add for example `snapshots: {{times: [10, 20]}}`"
+    rates = model.rate_names(spec.given(), swaps=False)
+    for option, name in (("x", figure.x), ("y", figure.y)) if kind == "stability" else ():
+        if name in model.parameters and name not in rates:
+            yield option, f"ode does not depend on {name}; take one of {', '.join(sorted(rates))}"
     if kind == "simplex" and len(states) != 3:
         yield "kind", f"simplex needs three states, not {len(states)}; use portrait"
     if kind == "histogram" and figure.states not in spec.quasi_stationary.histograms:

@@ -35,7 +35,7 @@ def settle_names(spec: Spec, document: Document, reserved: Callable[[str], bool]
     if isinstance(spec.model, OwnModel):
         spec = spec.model_copy(update={"model": _own_model(spec.model, document)})
     spec = _Names(spec, document, reserved).settle()
-    return settle_figures(spec, model_of(spec).states, document)
+    return settle_figures(spec, model_of(spec), document)
 
 
 def _own_model(own: OwnModel, document: Document) -> OwnModel:
