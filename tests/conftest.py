@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 import episweep
 from episweep.cli import main
+from tests.support.studies import study  # noqa: F401 (a fixture)
 
 settings.register_profile(
     "seeded",
