@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test test-bounds test-examples test-wheel slurm kills bench lint
+.PHONY: demo test test-bounds test-examples test-wheel notebooks slurm kills bench lint
 
 demo: $(VENV)/.ready
 	$(BIN)/episweep run quickstart
@@ -19,6 +19,12 @@ test-examples: $(VENV)/.ready
 
 test-wheel: $(VENV)/.ready
 	bash .ci/wheel $(BIN)
+
+# They are committed without outputs; the executed copies are left in build/notebooks.
+notebooks: $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+	rm -rf build/notebooks && mkdir -p build/notebooks && cp experiments/*.ipynb build/notebooks
+	$(BIN)/python -m nbconvert --to notebook --execute --inplace build/notebooks/*.ipynb
 
 kills: $(VENV)/.ready
 	$(BIN)/python benchmarks/kills.py
