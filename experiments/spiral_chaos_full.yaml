@@ -1,0 +1,17 @@
+# Cost on 2 cores: 1 h
+# Published: I = 0.0027 and R = 0.53. Most of the time goes into growing the chaos; tiling the last
+# snapshot of `spiral_chaos` is ten times quicker (see the gallery).
+description: Spiral chaos at k3 = 0.005, on the published 20000 x 20000 sites.
+model: sirs
+engines: [kmc]
+parameters: {k1: 5, k2: 1, k3: 0.04}
+lattice: {L: 20000}
+initial: {pattern: spiral}
+schedule:
+  - {at: 1500, set: {k3: 0.02}}
+  - {at: 2100, set: {k3: 0.01}}
+  - {at: 3100, set: {k3: 0.007}}
+  - {at: 4100, set: {k3: 0.005}}
+time: {stop: 7000, step: 5}
+quasi_stationary: {burn_in: 5000}
+snapshots: {times: 7000}
