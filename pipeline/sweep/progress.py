@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from importlib.util import find_spec
 from typing import Self
 
 from rich.console import Console
@@ -30,7 +31,9 @@ class Display:
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._bar = None
-        if self._console.is_interactive or self._console.is_jupyter:
+        # In a notebook, Rich can redraw a bar only through ipywidgets.
+        notebook = self._console.is_jupyter
+        if find_spec("ipywidgets") if notebook else self._console.is_interactive:
             columns = (BarColumn(30), TaskProgressColumn(), TextColumn("{task.description}"))
             self._bar = Progress(
                 *columns, console=self._console, transient=True, auto_refresh=False
