@@ -14,6 +14,7 @@ from episweep.variables import TIME_UNIT
 
 _BUNCHED = 0.5
 """The least length of the infected's mean direction, on the circle, that counts as one front."""
+_ENOUGH_RUNS = 4
 _JITTER = 0.05
 """The share of a lap by which a front may seem to step back between two snapshots."""
 
@@ -55,15 +56,19 @@ def front_position(snapshots: Results, axis: Literal["x", "y"] = "x") -> xr.Data
 def front_speed(position: xr.DataArray) -> xr.Dataset:
     """The `estimate` and `stderr` of a front's velocity, from `front_position` in one or more runs.
 
-    A front wanders like a random walk, so the error comes from the scatter of its steps.
+    The error comes from the scatter between four runs or more. Of fewer, it takes the steps between
+    snapshots for independent, which those of a rough front are not quite.
     """
     times = position["time"].to_numpy()
 
     def speed(tracks: Floats) -> tuple[float, float]:
         pieces = [np.diff([x[~np.isnan(x)], times[~np.isnan(x)]]) for x in np.atleast_2d(tracks)]
-        steps, spans = np.concatenate(pieces, axis=1)
-        if not len(steps):
+        pieces = [piece for piece in pieces if piece.size]
+        if not pieces:
             return np.nan, np.nan
+        if len(pieces) >= _ENOUGH_RUNS:
+            pieces = [piece.sum(axis=1, keepdims=True) for piece in pieces]
+        steps, spans = np.concatenate(pieces, axis=1)
         mean = steps.sum() / spans.sum()
         scatter = ((steps - mean * spans) ** 2 / spans).sum() / (len(steps) - 1 or np.nan)
         return mean, np.sqrt(scatter / spans.sum())

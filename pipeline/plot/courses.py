@@ -50,6 +50,8 @@ def trajectories(
             banded |= _bands(ax, course, bands, ink)
             ink = ink if by or look == "-" else style.darker(ink)
             ax.plot(course["time"], course["fraction"], color=ink, linestyle=look, linewidth=1.2)
+    if align and all(np.isnan(line.get_ydata()).all() for line in ax.lines):
+        raise InputError(f"no run's infected fraction reaches {align:g}; align at a lower one")
     family_keys(ax, shown, by)
     for state in states if len(states) > 1 else ():
         style.key(ax, state, color=colours[state])

@@ -46,7 +46,8 @@ def panels(
     cells = list(itertools.product(*values))
     if len(cells) > _LIMIT:
         raise InputError(f"{len(cells)} panels are over the limit of {_LIMIT}; list fewer values")
-    columns = len(values[1]) if len(dims) == 2 else _columns(len(cells))
+    crossed = sum(len(labels) > 1 for labels in values) == 2
+    columns = len(values[1]) if crossed else _columns(len(cells))
     rows = math.ceil(len(cells) / columns)
     if figure is None:
         from matplotlib import pyplot
@@ -64,8 +65,9 @@ def panels(
             ax.set_axis_off()
             remark(ax, ["no results"], "upper left")
         else:
-            if "engines" in lists:
-                ax.set_title(f"{lists['engines'][0]}, {ax.get_title()}", fontsize="medium")
+            for engine in lists.get("engines", ()):
+                if not ax.get_title().startswith(engine):
+                    ax.set_title(f"{engine}, {ax.get_title()}", fontsize="medium")
     if not drawn:
         raise refusals[0]
     _tidy(figure, drawn, rows, columns)
@@ -105,7 +107,8 @@ def _tidy(figure: Figure, drawn: Sequence[Axes], rows: int, columns: int) -> Non
             legend.remove()
     room = 0.55 + 0.062 * max(map(len, entries)) if entries else 0
     room += 0.7 * columns * (len(figure.axes) > rows * columns)  # Colour bars.
-    figure.set_size_inches(columns * width + room, rows * height + 0.3 * (len(drawn) > 1))
+    tall = max(rows * height + 0.3 * (len(drawn) > 1), 0.18 * len(entries))
+    figure.set_size_inches(columns * width + room, tall)
     if entries:
         place: Any = "outside right center"
         figure.legend(entries.values(), entries.keys(), loc=place, frameon=False, fontsize="small")

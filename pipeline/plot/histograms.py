@@ -45,13 +45,15 @@ def histogram(
     shown = view(results, at, (), engines, needs=variable)
     found = {name: data for name, data in shown.engines.items() if data[variable].sum() > 0}
     if not found:
-        raise InputError("no run was alive in the quasi-stationary window")
+        raise InputError("infection cannot recur, or no run was alive in the window")
     first = next(iter(found.values()))
     normal, ax = _normal(results, shown, first, states), style.axes(ax)
     colour = style.state_colours(results)[states[-1]]
     if len(states) == 1:
         _line(ax, found, variable, colour, normal)
-        return style.finish(ax, shown.held, f"{states[0]} (people)", "probability density")
+        style.finish(ax, shown.held, f"{states[0]} (people)", "probability density")
+        ax.legend(frameon=False, fontsize="small", loc="upper right")  # "best" overlooks the bars.
+        return ax
     _plane(ax, first[variable].compute(), colour, normal)
     labels = (f"{state} (people)" for state in states)
     return style.finish(ax, [_source(first), *shown.held], *labels)

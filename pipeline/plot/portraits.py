@@ -10,14 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from episweep.analysis.mean_field import STABLE, nullclines_of
+from episweep.analysis.results import spec_of
 from episweep.engines.deterministic.stability import Stability
 from episweep.errors import InputError
+from episweep.grid.start import start_names
 from episweep.kernels.arrays import Floats
 from episweep.plot import style
 from episweep.plot.courses import family_keys
 from episweep.plot.selection import At, View, during, engines_of, spread, sweep_axes, view
 from episweep.plot.stabilities import kind_name
 from episweep.spec.names import model_of
+from episweep.spec.schema import Spec
 
 _STARTS = 24
 _MARKERS = {
@@ -95,8 +98,18 @@ def _starts(
 ) -> tuple[View, str | None]:
     axes = sweep_axes(engines_of(results))
     by = by or ("case" if "case" in axes else None)
-    some = {by: spread(axes[by], _STARTS)} if by and by in axes else {}
+    some = (
+        {by: spread(axes[by], _STARTS)}
+        if by and by in axes and _is_start(spec_of(results), by)
+        else {}
+    )
     return view(results, some | dict(at or {}), [by], engines), by
+
+
+def _is_start(spec: Spec, by: str | None) -> bool:
+    """Whether a dimension changes only where trajectories begin, which needs no legend."""
+    names = set(spec.cases[0]) if by == "case" else {by}
+    return names <= start_names(spec.initial) - set(model_of(spec).parameters)
 
 
 def _draw(
@@ -112,9 +125,7 @@ def _draw(
     if ode is not None:
         with suppress(InputError):
             curves = nullclines_of(shown.spec, ode)
-    # Under one set of rates, trajectories differ only in their starts, which need no legend.
-    alike = curves is not None and by in shown.engines["ode"].dims
-    paths = []
+    alike, paths = _is_start(shown.spec, by), []
     for name, data, colour in shown.lines(by):
         path = during(data["fraction"], between).to_numpy() @ corners
         ink, look = style.INK if alike else colour, style.dashes(name, list(shown.engines))

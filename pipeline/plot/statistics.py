@@ -56,7 +56,10 @@ def curve(
             ax.axhline(float(found[0]), color=colour, linewidth=1.2, **look)
         else:
             if scattered or name in style.MARKERS or data[x].size < 8:
-                look |= {"marker": style.MARKERS.get(name, "x"), "markersize": 3.5}
+                look |= {
+                    "marker": style.MARKERS.get(name, "x" if name == "ode" else "+"),
+                    "markersize": 3.5,
+                }
             look |= {"linestyle": "none"} if scattered else {}
             ax.errorbar(data[x], *found, color=colour, linewidth=1.2, elinewidth=0.8, **look)
             style.scale(ax.xaxis, data[x])

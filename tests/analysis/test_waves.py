@@ -33,19 +33,22 @@ def test_no_front_where_the_infected_are_gone_or_everywhere():
     assert analysis.front_speed(position).estimate == pytest.approx(20)
 
 
-def test_the_error_of_a_speed_is_that_of_a_random_walk():
+@pytest.mark.parametrize(("runs", "own_speed"), [(2, 0), (6, 0.5)])
+def test_the_error_of_a_speed_is_its_scatter(runs, own_speed):
     times = np.cumsum(np.tile([0.5, 2], 10))
-    steps = np.random.default_rng(1).normal(size=(500, 2, 20)) * np.sqrt(np.diff(times, prepend=0))
-    walks = xr.DataArray(3 * times + steps.cumsum(-1), {"time": times}, ("k", "seed", "time"))
+    random = np.random.default_rng(1)
+    steps = random.normal(size=(500, runs, 20)) * np.sqrt(np.diff(times, prepend=0))
+    speeds = random.normal(3, own_speed, (500, runs, 1))
+    walks = xr.DataArray(speeds * times + steps.cumsum(-1), {"time": times}, ("k", "seed", "time"))
     found = analysis.front_speed(walks)
     assert_mean(found.estimate, 3)
-    assert_mean(found.stderr**2, 1 / (2 * np.ptp(times)))
+    assert_mean(found.stderr**2, (1 / np.ptp(times) + own_speed**2) / runs)
 
 
 def test_the_speed_of_the_published_pulse(study):
     position = analysis.front_position(study("pulse")["snapshots/L400"]).compute()
     speed = analysis.front_speed(position.sel(time=slice(20, 80))).squeeze()
-    assert_agrees(speed.estimate, speed.stderr.values, 11.34)
+    assert_agrees(speed.estimate, speed.stderr.values, 11.34, 0.05)  # It too was sampled.
     assert 1400 < position.sel(time=140).item() < 1600
 
 

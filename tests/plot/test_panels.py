@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from episweep import InputError, analysis, plot
 from episweep.plot import style
+from tests.support.studies import SPECS
 
 
 def curves(ax):
@@ -70,6 +71,19 @@ def test_portraits_put_the_fixed_point_in_its_place(study):
 def test_a_portrait_of_several_rates_has_no_nullclines(study, ax):
     plot.portrait(study("markov"), engines=["ode"], ax=ax)
     assert legend(ax) == ["k1 = 5, k3 = 20", "k1 = 20, k3 = 5", "stable node", "saddle"]
+
+
+def test_a_portrait_shows_every_start_and_no_legend_for_them(run, ax):
+    spec = SPECS["equations"] | {"engines": ["ode"], "parameters": {"k1": 1, "k2": 1, "k3": 0.1}}
+    starts = [k / 20 for k in range(1, 16)]
+    results = run(
+        spec | {"cases": [{"x0": x} for x in starts], "initial": {"fraction": {"I": "x0"}}}
+    )
+    plot.portrait(results, ax=ax)
+    assert [line.get_ydata()[0] for line in ax.lines if line.get_marker() == "."] == pytest.approx(
+        starts
+    )
+    assert legend(ax) == ["stable focus", "saddle", *(f"d{state}/dt = 0" for state in "SIR")]
 
 
 def test_a_curve_from_zero_over_decades(study, ax):
@@ -149,6 +163,7 @@ def test_facets_say_once_what_they_share(study):
         ({"states": ["Q"]}, "no state 'Q'"),
         ({"engines": ["pair"]}, "no engine 'pair'"),
         ({"by": "d", "states": ["S", "I"]}, "room for one state"),
+        ({"align": 0.99}, "align at a lower one"),
         ({"between": [50, 60]}, "nothing was sampled"),
     ],
 )
