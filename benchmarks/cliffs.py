@@ -40,7 +40,7 @@ def spec(model, L: int, stop: float, start: dict | None = None, **rates) -> dict
         "model": model,
         "parameters": fixed | rates,
         "lattice": {"L": L},
-        "initial": start or {"fraction": {"I": 0.01}},
+        "initial": start or {"fraction": {"I": 0.01 if L > 10 else 0.1}},
         "time": {"stop": stop, "step": stop / 100},
     }
 
@@ -49,11 +49,14 @@ def cases(largest: int) -> Iterator[tuple[str, dict]]:
     """Names and specs. Runs are shorter where each unit of time costs more."""
     sizes = [L for L in (10, 100, 1000, 5000) if largest >= L]
     for L, d, k3, k1 in itertools.product(sizes, (0, 0.1, 3, 1000), (0, 0.05, 10), (0.5, 10)):
-        stop = float(f"{min(50, 5e7 / L**2 / (1 + d + k1 / 4)):.1g}")
+        stop = float(f"{min(50, min(5e7 / L**2, 5e3) / (1 + d + k1 / 4)):.1g}")
         yield f"sirs L={L} d={d} k3={k3} k1={k1}", spec("sirs", L, stop, k1=k1, k3=k3, d=d)
     for L, d in itertools.product(sizes[:3], (0, 1)):
         stop = min(200, 3e7 / L**2)
-        everyone, rumour = {"fraction": {"I": 1}}, {"fraction": {"spreader": 0.01}}
+        everyone, rumour = (
+            {"fraction": {"I": 1}},
+            {"fraction": {"spreader": 0.01 if L > 10 else 0.1}},
+        )
         yield f"sis threshold L={L} d={d}", spec("sis", L, stop, everyone, k1=0.412193, d=d)
         yield f"seirs L={L} d={d}", spec("seirs", L, stop, k1=3, sigma=0.3, k3=0.05, d=d)
         yield f"rumour L={L} d={d}", spec(RUMOUR, L, stop, rumour, k1=3, d=d)

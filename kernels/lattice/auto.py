@@ -27,7 +27,7 @@ _capacity = inline_part(lists.capacity)
 @kernel
 def advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
     """Work on a job for roughly `budget` nanoseconds, and say what it needs next."""
-    return _advance(job, run, space, budget)
+    return _advance(job, run, space, budget)  # As a part, the loop counts no references.
 
 
 @inline_part

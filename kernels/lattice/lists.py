@@ -1,4 +1,4 @@
-"""Front lists: picks go where the rare states are, and the rain sees to the rest.
+"""The lists of a plan, and how they are kept.
 
 A list holds every site or bond that its steps can fire on, exactly once: a mark in the site's byte
 says that it is listed. It may also hold stale entries, which are dropped when they are picked.
@@ -13,10 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from episweep.kernels.arrays import Bytes, Integers
-from episweep.kernels.intrinsics import prefetch, trailing_zeros
+from episweep.kernels.intrinsics import trailing_zeros
 from episweep.kernels.jit import inline_part, part
-from episweep.kernels.lattice.layers import NOTABLE, ROW, Layers
-from episweep.kernels.lattice.picks import AHEAD, CACHED_SITES, Picks, surplus, whole_lanes
 from episweep.kernels.lattice.plan import (
     DRIVERS,
     EAST_BONDS,
@@ -29,21 +27,17 @@ from episweep.kernels.lattice.plan import (
     rate_each,
     slack,
 )
-from episweep.kernels.lattice.records import Narrow, aligned_zeros, narrow, record, signed, unsigned
-from episweep.kernels.lattice.restart import must_jump
+from episweep.kernels.lattice.records import Narrow, aligned_zeros, record, signed, unsigned
 from episweep.kernels.lattice.run import Run
 from episweep.kernels.lattice.sites import (
     EAST,
     NORTH,
     SOUTH,
     STATE,
-    STATES,
     WEST,
     Frame,
     neighbour,
 )
-
-_MARKS = 0xFF ^ STATE
 
 _MARGIN = 8
 """Entries that a list keeps free: one pick adds fewer."""
@@ -71,7 +65,10 @@ class Lists(NamedTuple):
 
 
 def capacity(size: Any, ample: float) -> Any:
-    """Entries for a lattice: all it can use if it is small, a byte's worth a site if it is huge."""
+    """Entries for a lattice: all it can use if it is small, a byte's worth a site if it is huge.
+
+    Python calls this with an array of sizes, and the kernel with one.
+    """
     return np.minimum(5 * size + 256, np.maximum(int(ample), size // 4))
 
 
@@ -91,7 +88,7 @@ def _add(lists: Lists, sites: Bytes, driver: int, site: int, wanted: bool) -> No
 
 
 @inline_part
-def _enlist(lists: Lists, reach: Reach, sites: Bytes, frame: Frame, site: int, state: int) -> None:
+def enlist(lists: Lists, reach: Reach, sites: Bytes, frame: Frame, site: int, state: int) -> None:
     """List a site that has entered a state, and its bonds, where they belong."""
     home, partners = reach.home[unsigned(state)], reach.partners[unsigned(state)]
     if home != RAIN:
@@ -139,133 +136,13 @@ def rebuild(lists: Lists, reach: Reach, run: Run, need: Integers, entries: int) 
             found |= (seeds >> (sites[unsigned(first) + offset] & STATE) & 1) << signed(offset)
         while found:
             site = first + signed(trailing_zeros(found))
-            _enlist(lists, reach, sites, run.frame, site, sites[site] & STATE)
+            enlist(lists, reach, sites, run.frame, site, sites[site] & STATE)
             found &= found - 1
 
 
 @inline_part
 def _share(reach: Reach, driver: int) -> int:
     return signed((rate_each(reach, driver) > 0) * (4 if driver <= SLOW_SITES else 1))
-
-
-@inline_part
-def place(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Frame) -> None:
-    """Turn the `where` of each list's pick into an entry; if it is void, into the list's bound."""
-    ledger, end = lists.ledger, layers.extent.end
-    count = whole_lanes(count)
-    for driver in range(FAST_SITES, DRIVERS):
-        start, choices = (
-            narrow(ledger.start[driver]),
-            narrow(ledger.bound[driver] - ledger.start[driver]),
-        )
-        if choices > 0:
-            void, first, last = (
-                narrow(surplus(choices)),
-                narrow(end[driver - 1] * ROW),
-                narrow(end[driver] * ROW),
-            )
-            for index in range(count):
-                where, row = picks.where[index], picks.row[index]
-                slot = (
-                    choices
-                    if narrow(where * choices) < void
-                    else narrow(where * choices >> unsigned(32))
-                )
-                picks.where[index] = (
-                    narrow(start + slot) if (first <= row) & (row < last) else where
-                )
-    if frame.area > 4 * CACHED_SITES:
-        _foresee(picks, count, layers, lists, frame)
-
-
-@inline_part
-def _foresee(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Frame) -> None:
-    """Guess the sites of the lists' picks, for fetching. Few entries change before their turn."""
-    lists_begin, found = narrow(layers.extent.end[RAIN] * ROW), unsigned(0)
-    for index in range(count):
-        picks.listed[found] = index
-        found += unsigned(picks.row[index] >= lists_begin)
-    for order in range(found):
-        prefetch(lists.entries, picks.where[picks.listed[order + unsigned(2 * AHEAD)]])
-        index = picks.listed[order]
-        layer, here = unsigned(picks.row[index] // ROW), lists.entries[picks.where[index]]
-        stride = frame.stride[_direction(picks, index, layers.driver[layer])]
-        picks.here[index], picks.there[index] = here, here + stride * layers.paired[layer]
-
-
-@inline_part
-def _fetch(picks: Picks, index: int, layers: Layers, sites: Bytes, columns: int) -> None:
-    here, there = signed(picks.here[index]), signed(picks.there[index])
-    prefetch(sites, here)
-    prefetch(sites, there)
-    if columns:
-        around = columns * layers.scans[unsigned(picks.row[index] // ROW)]
-        prefetch(sites, here - around)
-        prefetch(sites, there + around)
-
-
-@inline_part
-def _direction(picks: Picks, index: int, driver: int) -> int:
-    return unsigned((picks.which[index] & (0x00331 >> 4 * driver & 3)) | (driver == SOUTH_BONDS))
-
-
-@part
-def apply(picks: Picks, count: int, layers: Layers, lists: Lists, reach: Reach, run: Run) -> int:
-    """Apply up to `count` picks. If one ends the window, say how many that made; otherwise 0."""
-    sites, frame, ledger, entries = run.sites, run.frame, lists.ledger, lists.entries
-    lists_begin, far = narrow(layers.extent.end[RAIN] * ROW), frame.area > 4 * CACHED_SITES
-    columns = frame.columns * (reach.depth[EAST_BONDS, 1] > 0)
-    for index in range(unsigned(count)):
-        if far:
-            _fetch(picks, index + unsigned(AHEAD), layers, sites, columns)
-        row = picks.row[index]
-        if row < lists_begin:
-            here, there = signed(picks.here[index]), signed(picks.there[index])
-            one, other, flips = _fire(layers, sites, row, here, there)
-        else:
-            layer, entry = unsigned(row // ROW), picks.where[index]
-            driver, paired = layers.driver[layer], layers.paired[layer]
-            if entry >= ledger.end[driver]:
-                continue
-            here = signed(entries[entry])
-            there = neighbour(frame, here, _direction(picks, index, driver))
-            if (there == here) & (paired != 0):
-                continue
-            there = here + ((there - here) & -signed(paired))
-            one, other, flips = _fire(layers, sites, row, here, there)
-            stale = flips & _MARKS != 0
-            last = signed(entries[unsigned(ledger.end[driver] - 1)])
-            entries[entry] = here + ((last - here) & -signed(stale))
-            ledger.end[driver] -= stale
-        if flips & NOTABLE:
-            new_one, new_other = one ^ flips & STATE, other ^ flips >> 8 & STATE
-            if (new_one != one) & (new_other != other):
-                _note(lists, reach, run, there, other, new_other)
-            first_changed = new_one != one
-            site = here if first_changed else there
-            old, new = (one, new_one) if first_changed else (other, new_other)
-            _note(lists, reach, run, site, old, new)
-            if exceeds(ledger, ledger.bound) or must_jump(run.memory, run.counts):
-                return signed(index) + 1
-    return 0
-
-
-@inline_part
-def _fire(layers: Layers, sites: Bytes, row: int, here: int, there: int) -> tuple[int, int, int]:
-    """Give two sites their outcome. Returns their old states and that outcome."""
-    byte, other_byte = sites[unsigned(here)], sites[unsigned(there)]
-    one, other = byte & STATE, other_byte & STATE
-    flips = signed(layers.outcomes[unsigned(row + one * STATES + other)])
-    sites[unsigned(there)] = other_byte ^ flips >> 8 & STATE
-    sites[unsigned(here)] = byte ^ flips
-    return one, other, flips
-
-
-@inline_part
-def _note(lists: Lists, reach: Reach, run: Run, site: int, old: int, new: int) -> None:
-    run.counts[unsigned(old)] -= 1
-    run.counts[unsigned(new)] += 1
-    _enlist(lists, reach, run.sites, run.frame, site, new)
 
 
 @inline_part

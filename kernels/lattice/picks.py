@@ -1,6 +1,6 @@
 """Blocks of picks, drawn in loops that run in vector registers.
 
-A pick takes one random word: half says where, 30 bits say which layer, and two give a direction.
+A pick takes 64 random bits: 32 say where, 30 say which layer, and two give a direction.
 Words that short would be biased, on a large lattice or for a thin layer, were it not for two
 remedies. The few values of `where` that would make some sites likelier than others do nothing
 (Lemire's method), and picks come that much faster. When 30 bits do not decide the layer, more are
@@ -17,13 +17,14 @@ from episweep.kernels.lattice.records import narrow, signed, unsigned
 from episweep.kernels.lattice.sites import EAST, SOUTH, Frame
 from episweep.kernels.random import keyed_word, uniform, word
 
-BLOCK = 576
-"""Small enough for the fastest cache, and no multiple of a page, which would make arrays clash."""
+BLOCK = 1088
+"""Small enough for the fastest cache. Arrays a whole number of pages apart would clash in it."""
 
-AHEAD = 16
+AHEAD = 32
 """How many picks before its turn a pick's sites are fetched, if the cache is too small."""
 
 CACHED_SITES = 2**19
+"""Up to here, the uniform clock finds its sites in a near cache."""
 
 _LANES = 64
 
@@ -38,7 +39,8 @@ class Picks:
     here = np.zeros(BLOCK + AHEAD, np.uint32)
     there = np.zeros(BLOCK + AHEAD, np.uint32)
     """The two sites of a pick of the rain."""
-    listed = np.zeros(BLOCK + 2 * AHEAD, np.uint32)
+    listed = np.zeros(BLOCK + AHEAD, np.uint32)
+    """Scratch: which picks are for lists."""
 
 
 @inline_part
@@ -58,6 +60,7 @@ def draw(picks: Picks, count: int, stream: Words, layers: Layers, frame: Frame) 
     """Draw at least `count` picks, up to a block, and find the sites of the rain's."""
     count = whole_lanes(count)
     key = word(stream), word(stream)
+    # Two picks at a time, so that no word has to be taken apart.
     wheres, whiches = picks.where.view(np.uint64), picks.which.view(np.uint64)
     heres, area = picks.here.view(np.uint64), narrow(frame.area)
     for index in range(count // unsigned(2)):
@@ -88,6 +91,7 @@ def choose_layers(picks: Picks, count: int, stream: Words, layers: Layers) -> No
     last = layers.extent.end[-1] - 1
     scale = 2.0**30 / layers.running_rate[last] * (1 + 2.0**-51)  # Rounding must leave no gap.
     undecided = False
+    # Three joints in each pass, which is all that most schemes have.
     for layer in range(1, max(last, 2), 3):
         low = narrow(layers.running_rate[layer] * scale)
         middle = narrow(layers.running_rate[min(layer + 1, last)] * scale)
@@ -95,9 +99,8 @@ def choose_layers(picks: Picks, count: int, stream: Words, layers: Layers) -> No
         for index in range(count):
             height = narrow(picks.which[index] >> 2)
             row = narrow(ROW) if layer == 1 else picks.row[index]
-            picks.row[index] = (
-                row + ROW * (height > low) + ROW * (height > middle) + ROW * (height > high)
-            )
+            passed = (height > low) + (height > middle) + (height > high)
+            picks.row[index] = row + ROW * passed
             undecided |= (height == low) | (height == middle) | (height == high)
     if undecided:
         for index in range(count):

@@ -10,6 +10,7 @@ import numpy as np
 
 from episweep.kernels.arrays import Floats, Integers
 from episweep.kernels.jit import inline_part, part
+from episweep.kernels.lattice.picks import CACHED_SITES
 from episweep.kernels.lattice.plan import (
     DRIVERS,
     EAST_BONDS,
@@ -45,7 +46,7 @@ class Prices(NamedTuple):
     """Includes the stale entries that go with each live one."""
     event: float = 9.0
     """A pick that changes counts or lists."""
-    scan: float = 9.0
+    scan: float = 14.0
     """A look at the four bonds of a changed site."""
     rebuild: float = 0.5
     """For each site, to change plans."""
@@ -179,7 +180,7 @@ def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
     for driver in range(DRIVERS):
         need[driver] = 0
     if not reach.has_lists and run.memory.stored == 0:
-        return float(drops * prices.firing)
+        return float(drops * prices.firing * (1.4 if size > CACHED_SITES else 1))
 
     cost, bonds = drops * prices.rain, 0
     for state in range(len(counts)):
@@ -208,6 +209,7 @@ def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
         uncounted = run.frame.rows + run.frame.columns
         need[EAST_BONDS] = need[SOUTH_BONDS] = min(size, bonds + uncounted)
     entries = need[FAST_SITES] + need[SLOW_SITES] + 2 * need[EAST_BONDS]
+    cost *= 1 + 150 / (size + 100)  # On a tiny lattice, picks keep waiting for one another.
     return np.inf if reach.has_lists and 1.1 * entries + 128 > room else float(cost)
 
 

@@ -8,7 +8,7 @@ picks are evenly spaced in time.
 import math
 
 from episweep.kernels.jit import inline_part
-from episweep.kernels.lattice import lists, picks, uniform
+from episweep.kernels.lattice import fronts, lists, picks, uniform
 from episweep.kernels.lattice.picks import BLOCK, padded
 from episweep.kernels.lattice.plan import RAIN, ways
 from episweep.kernels.lattice.run import Run
@@ -87,8 +87,8 @@ def _fire(space: Workspace, run: Run, count: int) -> int:
         if not space.status.tracking:
             uniform.apply(space.picks, block, space.layers.outcomes, run.sites, run.frame.area)
             continue
-        lists.place(space.picks, block, space.layers, space.lists, run.frame)
-        cut_at = lists.apply(space.picks, block, space.layers, space.lists, space.plan.reach, run)
+        fronts.place(space.picks, block, space.layers, space.lists, run.frame)
+        cut_at = fronts.apply(space.picks, block, space.layers, space.lists, space.plan.reach, run)
         if cut_at:
             return first + cut_at
     return 0

@@ -10,7 +10,7 @@ from episweep.grid.points import Points
 from episweep.kernels.arrays import Flags, Floats
 
 _RUN_NS, _SAMPLE_NS, _SITE_NS = 3000.0, 150.0, 0.7
-_FIRING_NS, _LISTED_EVENT_NS, _DIRECT_EVENT_NS, _DIRECT_SITE_NS = 1.4, 25.0, 90.0, 8.0
+_FIRING_NS, _LISTED_EVENT_NS, _DIRECT_EVENT_NS, _DIRECT_SITE_NS = 1.8, 30.0, 90.0, 8.0
 _EVENTS_PER_CASE = 3.0
 
 
@@ -32,13 +32,15 @@ def seconds(points: Points) -> Floats:
     cycle = np.where(scheme.recurs(rates), np.minimum(slowest, contagion), 0.0)
 
     seeds = points.counts[:, scheme.infected].sum(axis=1) + 1.0
-    if setting.start != "scattered" or not scheme.infected:
-        seeds = np.maximum(seeds, np.sqrt(size))
-    spreads = contagion * (2 + 2 * swap / (swap + contagion + 1e-300)) > recovery
-    speed = np.where(spreads, contagion + 2 * np.sqrt(contagion * swap), 0.0)
+    seeds = seeds if scheme.infected else size
+    # Mixing, and a quick return of those who can be infected, each lower the threshold.
+    mixing = swap / (swap + contagion + 1e-300)
+    renewal = np.where(cycle > 0, 1 / (1 + 0.3 * recovery / slowest), 0.0)
+    spreads = contagion * (1 + 2 * np.maximum(mixing, renewal)) > recovery
+    speed = np.where(spreads, 3 * contagion + 4 * np.sqrt(contagion * swap), 0.0)
     reached = np.minimum(size, seeds * (3 + (speed * stop) ** 2))
     with np.errstate(divide="ignore"):
-        crossing = np.where(spreads, np.sqrt(size / seeds) / speed, 0.0)
+        crossing = np.where(spreads, 3 * np.sqrt(size / seeds) / speed, 0.0)
         ending = crossing + 2 * np.log1p(reached) / recovery
     lasting = np.where(spreads & (cycle > 0) | setting.restart, stop, np.minimum(stop, ending))
 

@@ -7,9 +7,7 @@ from episweep.kernels.lattice.planner import FORCING, Prices
 from tests.support.solving import MemoryHost, prepare, solve
 from tests.support.statistics import assert_agrees
 
-RESTLESS = Prices(
-    firing=2.5, rain=1, site_pick=4, bond_pick=1, event=0, scan=0, rebuild=0, review=0
-)
+RESTLESS = Prices(firing=5, rain=1, site_pick=4, bond_pick=1, event=0, scan=0, rebuild=0, review=0)
 """Prices at which plans are near a tie on small lattices, and are chosen anew for each window."""
 
 CRAMPED = FORCING["all lists"]._replace(ample=150)
