@@ -73,9 +73,10 @@ def seeds_for(case: dict) -> int:
 
 
 def best_time(timed, limit: float) -> float:
-    """The least of a few turns; infinite past the limit."""
+    """The better of two turns, or one long one; infinite past the limit."""
     try:
-        return min(timed(limit)[0] for _ in range(2))
+        first = timed(limit)[0]
+        return first if first > 0.5 else min(first, timed(limit)[0])
     except OutOfTime:
         return np.inf
 
