@@ -61,7 +61,7 @@ class Kmc(Engine):
 
     def warm(self, setting: Setting) -> None:
         advance, run, space = self._equip(setting, size=1)
-        advance(_empty_job(setting), run, space, self.slice_ns)
+        advance(_empty_job(setting), run, space, float(self.slice_ns))
 
     def solve(self, batch: Batch, host: Host) -> Iterator[Done]:
         streams = batch.streams()
@@ -113,7 +113,7 @@ class Kmc(Engine):
             return so_far | flatten(run, "run") | flatten(space, "method")
 
         while given < len(job.point):
-            request, current = advance(job, run, space, self.slice_ns), int(clock.run)
+            request, current = advance(job, run, space, float(self.slice_ns)), int(clock.run)
             if current > given:
                 outputs = self.outputs(setting)
                 yield Done({name: getattr(job, name)[given:current] for name in outputs})
