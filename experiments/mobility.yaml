@@ -1,4 +1,4 @@
-# Cost on 2 cores: 20 s
+# Cost on 2 cores: 10 s
 # After Tan Rui (Moscow State University, 2022).
 description: The less people move, the slower and smaller the outbreak.
 model: sirs

@@ -1,4 +1,4 @@
-# Cost on 2 cores: 10 s
+# Cost on 2 cores: 5 s
 description: A scheme of your own, in which tracing puts the infected in isolation.
 model:
   states: [S, I, Q, R]  # the first fills whatever `initial` leaves

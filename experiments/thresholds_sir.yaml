@@ -1,4 +1,4 @@
-# Cost on 2 cores: 30 s
+# Cost on 2 cores: 20 s
 # Tomé and Ziff (2010) put the threshold at k1 = 1.166427.
 description: The SIR threshold on the lattice, from outbreaks that start with one person.
 model: sir

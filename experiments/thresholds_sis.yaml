@@ -1,4 +1,4 @@
-# Cost on 2 cores: 30 s
+# Cost on 2 cores: 20 s
 # The contact process. Its published threshold is k1 = 1.64877 / 4 = 0.412193.
 description: The SIS threshold on the lattice, from the crossing of three sizes.
 model: sis

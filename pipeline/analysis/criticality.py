@@ -12,6 +12,7 @@ from episweep.errors import InputError
 from episweep.kernels.arrays import Floats
 
 _REPLICAS = 200
+_ONE_SIGMA = 0.6827
 _CLEAR = 3
 """Standard errors."""
 _SETTLED = 0.01
@@ -82,7 +83,8 @@ def crossing(ratio: xr.Dataset, along: str, size: str) -> xr.Dataset:
         shaken = np.random.default_rng(0).normal(size=(_REPLICAS, 2, len(values)))
         replicas = logs[-2:] + shaken * np.nan_to_num(noise[-2:])
         roots = [estimate, *(_meeting(values, pair, noise[-2:])[0] for pair in replicas)]
-        sampling = np.sqrt(np.nanmean(np.subtract(roots, estimate) ** 2))
+        # A few replicas miss the crossing and stray far, which would swamp a mean square.
+        sampling = np.nanquantile(np.abs(np.subtract(roots, estimate)), _ONE_SIGMA)
         # The crossing still moves with size, by about as much as it did from the pair before.
         drift = _meeting(values, logs[-3:-1], noise[-3:-1])[0] - estimate if len(logs) > 2 else 0
         return estimate, np.sqrt(np.nansum(np.square([sampling, resolution, drift])))

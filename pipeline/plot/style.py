@@ -53,6 +53,8 @@ def state_colours(results: xr.DataTree) -> dict[str, str]:
 
 def value_colours(count: int) -> list[Any]:
     """For the values of a parameter: ordered, and in order of lightness too."""
+    if count == 1:
+        return [INK]
     return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.85 if count > 3 else 0.7, count)))
 
 
@@ -163,6 +165,8 @@ def scale(axis: Axis, values: ArrayLike) -> None:
     lowest, second = np.unique(values)[:2]
     if lowest > 0:
         set_scale("log")
+        if np.max(values) < 200 * lowest:  # Too few powers of ten to read the scale by.
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     else:
         set_scale("symlog", linthresh=10 ** math.floor(math.log10(second)), linscale=0.6)
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

@@ -41,8 +41,9 @@ def test_netcdf_holds_all_that_the_store_does(study, command, tmp_path, name):
         for path, node in study(name).subtree_with_keys:
             assert set(copy[path].variables) == set(node.variables)
             for variable, values in node.variables.items():
+                kind = object if values.dtype.kind == "T" else values.dtype
                 np.testing.assert_array_equal(
-                    copy[path][variable].values.tolist(), values.values.tolist()
+                    copy[path][variable].values, values.values.astype(kind)
                 )
 
 
