@@ -27,7 +27,7 @@ def blocks(page):
     )
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.stem)
 def test_examples_run(page, client, command, monkeypatch):
     run, names = episweep.run, {}
     monkeypatch.setattr(episweep, "run", lambda *given: run(*given, client=client), raising=False)
