@@ -75,7 +75,7 @@ class View:
 
     @property
     def held(self) -> list[str]:
-        """The values that hold throughout."""
+        """The values that the whole panel shares."""
         names = [*self.spec.given(), "L", *["N"] * bool(self.spec.population.N)]
         values = {
             name: data[name]
@@ -83,7 +83,8 @@ class View:
             for data in self.engines.values()
             if name in data.coords and data[name].size == 1
         }
-        parts = [setting(name, value) for name, value in values.items()]
+        changed = {name for change in self.spec.schedule for name in change.set}
+        parts = [setting(k, value) + " at first" * (k in changed) for k, value in values.items()]
         width = self.spec.lattice.width
         return [*parts, setting("width", width)] if width and "L" in values else parts
 
