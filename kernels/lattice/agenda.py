@@ -74,7 +74,8 @@ def _begin_run(job: Job, run: Run, point: int) -> None:
     run.memory.stored = run.memory.restarts = 0
     for index in range(4):
         run.stream[index] = job.streams[clock.run, index]
-    set_frame(run.frame, job.shape[point, 0], job.shape[point, 1], job.periodic)
+    rows, columns = job.shape[point, 0], job.shape[point, 1]
+    set_frame(run.frame, rows, columns, job.strip_width[point], job.periodic)
     if job.start == SCATTERED:
         filling.scatter(run.sites, run.frame.area, run.stream, job.start_counts[point], run.counts)
     elif job.start == REGIONS:

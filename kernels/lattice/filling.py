@@ -23,9 +23,12 @@ def paint(sites: Bytes, frame: Frame, regions: Integers) -> None:
     """Lay rectangles, as in `Points.regions`, in order over the first state."""
     fill(sites, signed(0), frame.area, signed(0))
     for region in regions:
-        left, right = region[3], min(region[4], frame.columns)
-        for row in range(region[1], min(region[2], frame.rows)):
-            fill(sites, row * frame.columns + left, row * frame.columns + right, region[0])
+        for edge in range(0, frame.columns, frame.width):
+            left, right = max(region[3] - edge, 0), min(region[4] - edge, frame.width)
+            if left < right:
+                for row in range(region[1], min(region[2], frame.rows)):
+                    first = edge * frame.rows + row * frame.width
+                    fill(sites, first + left, first + right, region[0])
 
 
 @part

@@ -25,16 +25,19 @@ _MARKS = 0xFF ^ STATE
 _FETCH_ABOVE = 2**21
 """On fewer sites, finding what to fetch costs more than the waits that it saves."""
 
+_BURSTS_ABOVE = 2**28
+"""On more sites, each fetch must first look up its page. Only in a burst do those overlap."""
+
 
 @part
 def apply(picks: Picks, count: int, layers: Layers, lists: Lists, reach: Reach, run: Run) -> int:
     """Apply up to `count` picks. If one ends the window, say how many that made; otherwise 0."""
     sites, frame, ledger, entries = run.sites, run.frame, lists.ledger, lists.entries
     lists_begin, far = narrow(layers.extent.end[RAIN] * ROW), frame.area > _FETCH_ABOVE
-    scan_stride = frame.columns * (reach.depth[EAST_BONDS, 1] > 0)
+    scan_stride, bursts = frame.width * (reach.depth[EAST_BONDS, 1] > 0), frame.area > _BURSTS_ABOVE
     for index in range(unsigned(count)):
         if far:
-            _fetch(picks, index + unsigned(AHEAD), layers, sites, scan_stride)
+            _fetch_ahead(picks, index, layers, sites, scan_stride, bursts)
         row = picks.row[index]
         if row < lists_begin:
             here, there = signed(picks.here[index]), signed(picks.there[index])
@@ -129,6 +132,17 @@ def _foresee(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Fram
         layer, here = unsigned(picks.row[index] // ROW), lists.entries[picks.where[index]]
         stride = frame.stride[_direction(picks, index, layers.driver[layer])]
         picks.here[index], picks.there[index] = here, here + stride * layers.paired[layer]
+
+
+@inline_part
+def _fetch_ahead(
+    picks: Picks, index: int, layers: Layers, sites: Bytes, scan_stride: int, bursts: bool
+) -> None:
+    if not bursts:
+        _fetch(picks, index + unsigned(AHEAD), layers, sites, scan_stride)
+    elif index % unsigned(AHEAD) == 0:
+        for coming in range(index + unsigned(AHEAD if index else 0), index + unsigned(2 * AHEAD)):
+            _fetch(picks, coming, layers, sites, scan_stride)
 
 
 @inline_part

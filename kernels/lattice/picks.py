@@ -113,17 +113,24 @@ def choose_layers(picks: Picks, count: int, stream: Words, layers: Layers) -> No
 @inline_part
 def _place_rain(picks: Picks, count: int, layers: Layers, frame: Frame) -> None:
     """Find the rain's second sites. Void picks, and bonds past a free edge, go to layer 0."""
-    area, rows, columns = narrow(frame.area), narrow(frame.rows), narrow(frame.columns)
-    void = narrow(surplus(area))
-    # The lower half of where * rows is how far along its row the site lies.
-    last_column, last_row = narrow(2**32 - 2**32 // frame.columns), narrow(area - columns)
-    wrap_east, wrap_south = narrow(frame.wrap[EAST]), narrow(frame.wrap[SOUTH])
+    area, void = narrow(frame.area), narrow(surplus(frame.area))
+    # The lower half of where * strips is how far down its strip the site lies, and that of
+    # where * strip_rows how far along its row.
+    strips, strip_rows = narrow(frame.columns // frame.width), narrow(frame.area // frame.width)
+    last_row, last_column = (
+        narrow(2**32 - 2**32 // frame.rows),
+        narrow(2**32 - 2**32 // frame.width),
+    )
+    last_strip, width = narrow(frame.area - frame.period[SOUTH]), narrow(frame.width)
+    wrap_east, seam_east = narrow(frame.wrap[EAST]), narrow(frame.seam[EAST])
+    seam_south = narrow(frame.seam[SOUTH])
     bonds_begin = narrow(layers.extent.site_rain * ROW)
     lists_begin = narrow(layers.extent.end[RAIN] * ROW)
     for index in range(count):
         where, row, site = picks.where[index], picks.row[index], picks.here[index]
-        east = wrap_east if narrow(where * rows) >= last_column else narrow(1)
-        south = wrap_south if site >= last_row else columns
+        beyond = seam_east if site >= last_strip else wrap_east
+        east = beyond if narrow(where * strip_rows) >= last_column else narrow(1)
+        south = seam_south if narrow(where * strips) >= last_row else width
         stride = south if picks.which[index] & 1 else east
         paired = row >= bonds_begin
         wasted = (narrow(where * area) < void) | (paired & (stride == 0))

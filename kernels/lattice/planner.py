@@ -206,7 +206,7 @@ def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
         cost += _with_slack(need[driver]) * rate_each(reach, driver) * prices.site_pick
     cost += 2 * _with_slack(bonds / 2) * rate_each(reach, EAST_BONDS) * prices.bond_pick
     if reach.depth[EAST_BONDS, 1] > 0:
-        uncounted = run.frame.rows + run.frame.columns
+        uncounted = size // run.frame.width + run.frame.columns
         need[EAST_BONDS] = need[SOUTH_BONDS] = min(size, bonds + uncounted)
     entries = need[FAST_SITES] + need[SLOW_SITES] + 2 * need[EAST_BONDS]
     cost *= 1 + 150 / (size + 100)  # On a tiny lattice, picks keep waiting for one another.

@@ -28,6 +28,8 @@ class Job(NamedTuple):
     move_share: Floats
     move_to: Integers
     shape: Integers
+    strip_width: Integers
+    """(point,)"""
     start_counts: Integers
     regions: Integers
     point: Integers

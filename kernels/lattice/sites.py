@@ -1,4 +1,7 @@
-"""The lattice: one byte a site, row after row.
+"""The lattice: one byte a site, in upright strips of equal width, each stored row after row.
+
+A small lattice is a single strip. In a huge one, narrow strips keep a site on the same page of
+memory as its neighbours, and finding pages is what takes the time there.
 
 The low four bits of a byte are the state. The high four belong to whichever method is running.
 """
@@ -26,35 +29,48 @@ class Frame:
     rows = 0
     columns = 0
     area = 0
-    reciprocal = np.uint64(0)
+    width = 0
+    """Of a strip."""
     stride = np.zeros(4, np.int64)
-    """(direction,): from a site to its neighbour."""
+    """(direction,): from a site to its neighbour within the strip."""
+    period = np.zeros(4, np.int64)
+    """(direction,): the sites in a row of a strip, or in a strip. A stride never leaves them."""
+    reciprocal = np.zeros(4, np.uint64)
+    """(direction,): 2**64 / period."""
     wrap = np.zeros(4, np.int64)
-    """(direction,): the same from a site on that edge; 0 if the edge is free."""
-    edge = np.zeros(4, np.int64)
-    """(direction,): the column on that edge; -1 for south and north."""
+    """(direction,): from the edge of a strip to the next strip, or to its own other end."""
+    seam = np.zeros(4, np.int64)
+    """(direction,): from the lattice's edge to the opposite one; 0 if the edges are free."""
 
 
 @part
-def set_frame(frame: Frame, rows: int, columns: int, periodic: bool) -> None:
-    """Describe a lattice of fewer than 2**32 sites."""
-    frame.rows, frame.columns, frame.area = rows, columns, rows * columns
-    frame.reciprocal = ~np.uint64(0) // np.uint64(columns)
-    across, down = (columns - 1) * periodic, (rows - 1) * columns * periodic
+def set_frame(frame: Frame, rows: int, columns: int, width: int, periodic: bool) -> None:
+    """Describe a lattice of fewer than 2**32 sites, in strips whose width divides its own."""
+    frame.rows, frame.columns, frame.area, frame.width = rows, columns, rows * columns, width
+    strip = rows * width
     for direction in range(4):
-        frame.stride[direction] = (1, columns, -1, -columns)[direction]
-        frame.wrap[direction] = (-across, -down, across, down)[direction]
-        frame.edge[direction] = (columns - 1, -1, 0, -1)[direction]
+        sign = 1 if direction <= SOUTH else -1
+        if direction % 2 == EAST:
+            stride, period, wrap = 1, width, strip - width + 1
+            seam = (wrap - frame.area) * periodic
+        else:
+            stride, period = width, strip
+            wrap = seam = (width - strip) * periodic
+        frame.stride[direction], frame.period[direction] = sign * stride, period
+        frame.wrap[direction], frame.seam[direction] = sign * wrap, sign * seam
+        frame.reciprocal[direction] = ~np.uint64(0) // np.uint64(period)
 
 
 @inline_part
 def neighbour(frame: Frame, site: int, direction: int) -> int:
     """The next site in a direction; beyond a free edge, the site itself."""
-    column = site - frame.columns * signed(multiply_high(site + 1, frame.reciprocal))
-    other: int = site + frame.stride[direction]
-    if (column == frame.edge[direction]) | (unsigned(other) >= unsigned(frame.area)):
-        other = site + frame.wrap[direction]
-    return other
+    period, stride = frame.period[direction], signed(frame.stride[direction])
+    offset = site - period * signed(multiply_high(site + 1, frame.reciprocal[direction]))
+    if unsigned(offset + stride) < unsigned(period):
+        return site + stride
+    if unsigned(site + frame.wrap[direction]) < unsigned(frame.area):
+        return site + signed(frame.wrap[direction])
+    return site + signed(frame.seam[direction])
 
 
 @part
@@ -74,10 +90,10 @@ def count_states(sites: Bytes, size: int, counts: Integers) -> None:
 
 @part
 def count_bonds(sites: Bytes, frame: Frame, one: int, other: int) -> int:
-    """How many bonds join two states, give or take those that cross an edge."""
+    """How many bonds join two states, give or take those that cross the edge of a strip."""
     forward, backward = np.uint8(one << 4 | other), np.uint8(other << 4 | one)
     total = 0
-    for stride in (1, frame.columns):
+    for stride in (1, frame.width):
         end = frame.area - stride
         for first in range(0, end, _CHUNK):
             found = np.uint16(0)

@@ -33,6 +33,9 @@ class Kmc(Engine):
 
     prices: Prices = Prices()  # noqa: RUF009
     slice_ns: float = 5e7
+    strips_above: int = 2**23
+    """Lattices of more sites are stored in strips."""
+    widest_strip: int = 256
 
     traits = Traits("kmc", lattice=True, discrete=True, stochastic=True)
     version = 1
@@ -64,10 +67,18 @@ class Kmc(Engine):
         advance(_empty_job(setting), run, space, float(self.slice_ns))
 
     def solve(self, batch: Batch, host: Host) -> Iterator[Done]:
-        streams = batch.streams()
+        streams, widths = batch.streams(), self._strip_widths(batch.points)
         for first, end, saved in self._cut(batch, host):
-            job = _job(batch, streams, first, end, host)
+            job = _job(batch, streams, widths, first, end, host)
             yield from self._work(batch.points.setting, job, first, saved, host)
+
+    def _strip_widths(self, points: Points) -> Integers:
+        """(point,): the widest strip that divides the lattice, unless all that do are slivers."""
+        columns = points.shape[:, 1]
+        widths, large = columns.copy(), np.flatnonzero(points.size > self.strips_above)
+        for width in range(max(1, self.widest_strip // 8), self.widest_strip + 1):
+            widths[large[columns[large] % width == 0]] = width
+        return widths
 
     def _cut(self, batch: Batch, host: Host) -> Iterator[tuple[int, int, Arrays | None]]:
         """Stretches of runs to give to one kernel call. One with a checkpoint stands alone."""
@@ -138,7 +149,7 @@ def _own(array: Any, dtype: type) -> Any:
     return np.require(array, dtype, ["C", "W", "A"])
 
 
-def _job(batch: Batch, streams: Words, first: int, end: int, host: Host) -> Job:
+def _job(batch: Batch, streams: Words, widths: Integers, first: int, end: int, host: Host) -> Job:
     points, setting = batch.points, batch.points.setting
     used = slice(batch.point[first:end].min(), batch.point[first:end].max() + 1)
     shape = (end - first, len(setting.times), len(setting.scheme.states))
@@ -151,6 +162,7 @@ def _job(batch: Batch, streams: Words, first: int, end: int, host: Host) -> Job:
         move_share=_own(points.move_share[used], np.float64),
         move_to=_own(points.move_to[used], np.int64),
         shape=_own(points.shape[used], np.int64),
+        strip_width=_own(widths[used], np.int64),
         start_counts=_own(points.counts[used], np.int64),
         regions=_own(points.regions[used], np.int64),
         point=_own(batch.point[first:end] - used.start, np.int64),
@@ -173,6 +185,7 @@ def _empty_job(setting: Setting) -> Job:
         move_share=np.zeros((0, 0, 0)),
         move_to=np.zeros((0, 0), np.int64),
         shape=np.zeros((0, 0), np.int64),
+        strip_width=np.zeros(0, np.int64),
         start_counts=np.zeros((0, 0), np.int64),
         regions=np.zeros((0, 0, 0), np.int64),
         point=np.zeros(0, np.int64),
@@ -184,19 +197,23 @@ def _empty_job(setting: Setting) -> Job:
 
 
 def _lattice(run: Run) -> Bytes:
-    return run.sites[: run.frame.area].reshape(run.frame.rows, run.frame.columns)
+    """(row, strip, column of the strip): a view of the sites."""
+    frame = run.frame
+    return run.sites[: frame.area].reshape(-1, frame.rows, frame.width).transpose(1, 0, 2)
 
 
 def _rows(lattice: Bytes, first: int, end: int) -> Bytes:
-    return lattice[first:end] & np.uint8(STATE)
+    band: Bytes = np.bitwise_and(lattice[first:end], STATE, order="C")
+    return band.reshape(len(band), lattice[0].size)
 
 
 def _lay_tile(tile: Tile, lattice: Bytes) -> None:
-    height, width = tile.shape
-    copies = lattice.reshape(-1, height, lattice.shape[1] // width, width)
-    band = max(1, _BAND_SITES // width)
+    (height, width), columns = tile.shape, lattice[0].size
+    band = max(1, _BAND_SITES // columns)
     for first in range(0, height, band):
-        copies[:, first : first + band] = np.asarray(tile[first : first + band])[:, None, :]
+        rows = np.tile(tile[first : first + band], columns // width).reshape(-1, *lattice[0].shape)
+        for top in range(first, len(lattice), height):
+            lattice[top : top + len(rows)] = rows
 
 
 ENGINE = Kmc()

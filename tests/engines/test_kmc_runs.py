@@ -20,10 +20,14 @@ from tests.support.statistics import assert_agrees, assert_mean, assert_plausibl
 ALL_METHODS = (*EXACT_METHODS, "constant_step")
 
 
-def snapshots(spec, times, method="auto", host=None):
+IN_STRIPS = {"strips_above": 0, "widest_strip": 3}
+either_layout = pytest.mark.parametrize("layout", [{}, IN_STRIPS], ids=["whole", "strips"])
+
+
+def snapshots(spec, times, method="auto", host=None, **options):
     """The counts, and the lattices as (run, snapshot, row, column)."""
     host = host or MemoryHost()
-    counts = simulate(spec | {"snapshots": {"times": times}}, method, host)["counts"]
+    counts = simulate(spec | {"snapshots": {"times": times}}, method, host, **options)["counts"]
     runs = range(len(counts))
     return counts, np.array([[host.snapshots[run, k] for k in range(len(times))] for run in runs])
 
@@ -42,22 +46,34 @@ def test_scattering_places_exact_numbers_and_favours_no_site():
     assert_mean(together, 157 * 156 / (400 * 399))
 
 
-def test_regions_are_painted_in_order():
-    regions = [{"state": "R", "rows": [1, 3]}, {"state": "I", "rows": [2, 4], "columns": [3, 5]}]
-    counts, lattices = snapshots(sirs(4, {"regions": regions}, 1, lattice={"width": 6}), [0])
+@either_layout
+def test_regions_are_painted_in_order(layout):
+    regions = [{"state": "R", "rows": [1, 3]}, {"state": "I", "rows": [2, 4], "columns": [2, 4]}]
+    counts, lattices = snapshots(
+        sirs(4, {"regions": regions}, 1, lattice={"width": 6}), [0], **layout
+    )
     expected = np.zeros((4, 6))
-    expected[1:3], expected[2:4, 3:5] = 2, 1
+    expected[1:3], expected[2:4, 2:4] = 2, 1
     assert (lattices[0, 0] == expected).all()
     assert counts[0, 0].tolist() == [10, 4, 10]
 
 
-def test_a_tile_is_repeated_for_every_run(tmp_path):
+@either_layout
+def test_a_tile_is_repeated_for_every_run(tmp_path, layout):
     tile = np.array([[0, 1, 2], [2, 0, 0]], np.uint8)
     np.save(tmp_path / "tile.npy", tile)
     spec = sirs(4, {"snapshot": str(tmp_path / "tile.npy")}, 1, seeds=3, lattice={"width": 9})
-    counts, lattices = snapshots(spec, [0], host=MemoryHost(tile))
+    counts, lattices = snapshots(spec, [0], host=MemoryHost(tile), **layout)
     assert (lattices[:, 0] == np.tile(tile, (2, 3))).all()
     assert (counts[:, 0] == [18, 6, 12]).all()
+
+
+@pytest.mark.parametrize(("rows", "columns", "boundary"), [(2, 4, "free"), (3, 4, "periodic")])
+def test_strips_change_no_neighbour(rows, columns, boundary):
+    corner = {"regions": [{"state": "I", "rows": [0, 1], "columns": [1, 2]}]}
+    spec = sirs(rows, corner, 1, 2, 10_000, {"width": columns, "boundary": boundary})
+    spec |= {"model": "sis", "parameters": {"k1": 1.5, "k2": 1, "d": 1}}
+    assert_solves_master_equation(spec, **IN_STRIPS)
 
 
 def test_a_schedule_acts_between_samples():

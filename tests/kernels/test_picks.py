@@ -29,7 +29,7 @@ def rain_of(*running_rates):
 
 @routine
 def _draw(block, stream, layers, frame, shape, out):
-    set_frame(frame, shape[0], shape[1], True)
+    set_frame(frame, shape[0], shape[1], shape[2], True)
     for index in range(out.shape[1]):
         slot = index % BLOCK
         if slot == 0:
@@ -40,7 +40,9 @@ def _draw(block, stream, layers, frame, shape, out):
     return picks.padded(frame.area)
 
 
-@pytest.mark.parametrize("shape", [(40_000, 40_000), (500_000_000, 3), (5, 700_000_000)])
+@pytest.mark.parametrize(
+    "shape", [(40_000, 40_000, 250), (500_000_000, 3, 3), (5, 700_000_000, 700_000_000)]
+)
 def test_picks_on_a_huge_lattice(shape):
     out, area = np.zeros((5, 400 * BLOCK), np.int64), shape[0] * shape[1]
     rate = _draw(record(picks.Picks), fresh_stream(), rain_of(1, 3), record(Frame), shape, out)
@@ -55,9 +57,13 @@ def test_picks_on_a_huge_lattice(shape):
     )
     assert_mean(words > 2**32 // area, 2**32 % area / area)
 
-    y, x = np.divmod(here, shape[1])
-    assert (east == y * shape[1] + (x + 1) % shape[1]).all()
-    assert (south == (y + 1) % shape[0] * shape[1] + x).all()
+    def row_and_column(site):
+        strip, y, x = np.unravel_index(site, (shape[1] // shape[2], shape[0], shape[2]))
+        return y, strip * shape[2] + x
+
+    y, x = row_and_column(here)
+    assert np.array_equal(row_and_column(east), (y, (x + 1) % shape[1]))
+    assert np.array_equal(row_and_column(south), ((y + 1) % shape[0], x))
     assert np.where(row == ROW, there == here, (there == east) | (there == south)).all()
     assert_mean((there == east)[row > ROW], 0.5)
 

@@ -44,11 +44,11 @@ def sirs(L, start, stop, samples=1, seeds=1, lattice=None, **rates):
     }
 
 
-def assert_solves_master_equation(spec, methods=EXACT_METHODS):
+def assert_solves_master_equation(spec, **options):
     """Each method's mean counts at one point are those of `master_lattice`."""
     exact = solve(spec, "master_lattice")
-    for method in methods:
-        counts = simulate(spec, method)["counts"]
+    for method in EXACT_METHODS:
+        counts = simulate(spec, method, **options)["counts"]
         size = counts[0, 0].sum()
         assert (counts.sum(axis=2) == size).all()
         assert counts.min() >= 0
