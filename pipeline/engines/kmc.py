@@ -74,17 +74,18 @@ class Kmc(Engine):
 
     def _strip_widths(self, points: Points) -> Integers:
         """(point,): the widest strip that divides the lattice, unless all that do are slivers."""
-        columns = points.shape[:, 1]
-        widths, large = columns.copy(), np.flatnonzero(points.size > self.strips_above)
-        for width in range(max(1, self.widest_strip // 8), self.widest_strip + 1):
-            widths[large[columns[large] % width == 0]] = width
+        widths = points.shape[:, 1].copy()
+        choices = np.arange(self.widest_strip // 8 or 1, self.widest_strip + 1)
+        for point in np.flatnonzero(points.size > self.strips_above):
+            widths[point] = max(choices[widths[point] % choices == 0], default=widths[point])
         return widths
 
     def _cut(self, batch: Batch, host: Host) -> Iterator[tuple[int, int, Arrays | None]]:
         """Stretches of runs to give to one kernel call. One with a checkpoint stands alone."""
         setting = batch.points.setting
         output = 8 * len(setting.times) * (len(setting.scheme.states) + 1)
-        shares = np.maximum(self.cost(batch.points) / _JOB_SECONDS, output / _JOB_BYTES)
+        seconds = self.cost(batch.points) if len(batch) > 1 else np.zeros(len(batch.points))
+        shares = np.maximum(seconds / _JOB_SECONDS, output / _JOB_BYTES)
         first, load = 0, 0.0
         for index, share in enumerate(shares[batch.point].tolist()):
             if index > first and load + share > 1:
