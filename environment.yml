@@ -3,6 +3,7 @@ name: episweep
 channels: [conda-forge]
 dependencies:
   - python>=3.11
+  - contourpy>=1.2
   - cryptography>=42
   - dask>=2025.5
   - dask-jobqueue>=0.9
@@ -14,6 +15,7 @@ dependencies:
   - matplotlib>=3.9
   - numba>=0.62
   - numpy>=2.2
+  - pillow>=10
   - platformdirs>=4
   - psutil>=6
   - pydantic>=2.9

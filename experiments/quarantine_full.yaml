@@ -7,12 +7,10 @@ engines: [kmc, ode]
 parameters:
   k1: 1
   k2: 1
-  d: [0.5, 2, 10]   # migration; 0 would be below the lattice's threshold
+  d: [0.5, 2]   # migration; 0 would be below the lattice's threshold
 lattice: {L: 5000}
 initial: {fraction: {I: 1e-4}}
 time: {stop: 200, step: 0.1}
 seeds: 2
 figures:
   - {kind: trajectories, states: I, by: d, between: [0, 100]}
-  - {kind: curve, statistic: peak_fraction, x: d}
-  - {kind: curve, statistic: outbreak_duration, x: d}
