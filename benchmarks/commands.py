@@ -41,7 +41,7 @@ def measure(spec: dict, store: Path, workers: int) -> Measured:
             with suppress(psutil.Error):
                 # Listing the children is the costly part.
                 if polls % 20 == 0:
-                    family = [process, *process.children()]
+                    family = [process, *process.children(recursive=True)]
                 sizes = [member.memory_info().rss for member in family]
                 driver, together = max(driver, sizes[0]), max(together, sum(sizes))
             polls += 1

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from episweep.engines import _kmc_costs as costs
-from episweep.engines._kmc_state import flatten, restore
 from episweep.engines.base import Arrays, Done, Engine, Host, Tile
+from episweep.engines.lattice import checkpoint, costs
 from episweep.grid.points import Batch, Points, Setting, Traits
 from episweep.kernels.arrays import Bytes, Floats, Integers, Words
 from episweep.kernels.lattice import agenda, auto, direct, restart
@@ -116,13 +115,13 @@ class Kmc(Engine):
         """Make a job's runs, the first of which has place `first` in the batch."""
         advance, run, space = self._equip(setting, int(job.shape[job.point].prod(axis=1).max()))
         if saved is not None:
-            run, space = restore(run, saved, "run"), restore(space, saved, "method")
+            run, space = checkpoint.load(run, space, saved)
             job.counts[0], job.restarts[0], run.clock.run = saved["counts"], saved["restarts"], 0
         clock, given = run.clock, 0
 
         def state() -> Arrays:
             so_far = {"counts": job.counts[clock.run], "restarts": job.restarts[clock.run]}
-            return so_far | flatten(run, "run") | flatten(space, "method")
+            return so_far | checkpoint.save(run, space)
 
         while given < len(job.point):
             request, current = advance(job, run, space, float(self.slice_ns)), int(clock.run)

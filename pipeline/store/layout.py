@@ -22,7 +22,7 @@ from episweep.variables import (
     variables_of,
 )
 
-SLAB_BYTES = 64_000_000
+SLAB_BYTES = 32_000_000
 """How many counts the writer holds at once."""
 
 _BLOCKS = 192

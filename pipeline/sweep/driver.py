@@ -85,6 +85,7 @@ class Driver:
                 for chore in chores:
                     chore()
                 if interrupted():
+                    self.display.say("Stopping, once the runs under way have saved their state.")
                     return
                 self.submit()
                 if self.receive(0.2):

@@ -143,6 +143,10 @@ class LocalPool(Pool):
             "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         }
         self.cleanup.enter_context(dask.config.set(settings))
+        # Dask's own silencing misses the handlers that a user's program has set up.
+        logger = logging.getLogger("distributed")
+        self.cleanup.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         self.cleanup.enter_context(nursery.main_hidden())
         with nursery.blocked(signal.SIGINT):
             cluster = LocalCluster(

@@ -1,0 +1,1 @@
+"""What the lattice engine needs around its kernels."""
