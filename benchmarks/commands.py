@@ -45,7 +45,7 @@ def measure(spec: dict, store: Path, workers: int) -> Measured:
                 sizes = [member.memory_info().rss for member in family]
                 driver, together = max(driver, sizes[0]), max(together, sum(sizes))
             polls += 1
-            time.sleep(0.05)
+            time.sleep(0.05 if polls < 200 else 0.25)
         seconds = time.perf_counter() - began
         log.seek(0)
         if process.returncode:

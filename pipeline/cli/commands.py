@@ -1,5 +1,7 @@
 """The commands, their options and their exit codes."""
 
+import atexit
+import gc
 import io
 import json
 import signal
@@ -222,6 +224,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Any description, on any console.
+    # Looking for garbage among the libraries, while importing and at exit, would take a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="episweep")

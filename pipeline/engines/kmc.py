@@ -121,7 +121,7 @@ class Kmc(Engine):
 
         def state() -> Arrays:
             so_far = {"counts": job.counts[clock.run], "restarts": job.restarts[clock.run]}
-            return so_far | checkpoint.save(run, space)
+            return {**so_far, **checkpoint.save(run, space)}
 
         while given < len(job.point):
             request, current = advance(job, run, space, float(self.slice_ns)), int(clock.run)

@@ -69,7 +69,7 @@ class Figure(Section):
     title: Annotated[Text, Field(max_length=200)] | None = None
     at: dict[Name, _Values] | None = None
     """The value at which to hold a parameter, case, L, N or seed; or the few values to show."""
-    panels: Annotated[Names, Field(max_length=2)] | None = None
+    panels: Names | None = None
     """One panel for each value of these: parameters, case, L, N, state or engine."""
     x: Name | None = None
     """A parameter; in a portrait, a state."""
@@ -99,6 +99,8 @@ class Figure(Section):
             raise ValueError(
                 f"{self.kind} needs {' and '.join(missing)}; write {{kind: {self.kind}, {example}}}"
             )
+        if len(self.panels or ()) > 2:
+            raise ValueError("panels takes one or two names; hold the others with `at`")
         if self.between and self.between[0] >= self.between[1]:
             raise ValueError("between takes [first, last]; give the earlier time first")
         return self

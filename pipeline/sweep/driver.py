@@ -25,13 +25,13 @@ from episweep.variables import PENDING
 from episweep.version import __version__
 
 _STRIKES = 3
-_LONG = 5.0
+_LONG = 3.0
 _DEATH = f"its worker died {_STRIKES} times, most likely for lack of memory"
 
 
 def task_seconds(left: float, slots: int) -> float:
-    """About a second; longer where many workers would flood the writer, shorter near the end."""
-    return min(max(1, slots / 20), max(left / (3 * slots), 0.1))
+    """Two seconds; longer where many workers would flood the writer, shorter near the end."""
+    return min(max(2, slots / 20), max(left / (3 * slots), 0.1))
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Driver:
     def run(self, interrupted: Callable[[], bool]) -> None:
         """Until all is done, or it is interrupted. Tasks under way then save what they have."""
         chores = [_Chore(self.tend, 1, 0), _Chore(self.show, 0.5, 0)]
-        writing = [_Chore(self.merge, 2, 0), _Chore(self.writer.summarise, 30, 15)]
+        writing = [_Chore(self.merge, 5, 0), _Chore(self.writer.summarise, 60, 20)]
         try:
             while self.flights or any(backlog.waiting for backlog in self.backlogs.values()):
                 for chore in chores:

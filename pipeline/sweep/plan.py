@@ -104,7 +104,7 @@ def estimate(backlog: Backlog) -> Estimate:
     largest = np.array([backlog.memory.argmax() * len(grid.seeds)])
     return Estimate(
         runs=backlog.total,
-        tasks=math.ceil(np.minimum(seconds, 1) @ runs),
+        tasks=math.ceil(np.minimum(seconds / 2, 1) @ runs),
         seconds=float(seconds @ runs),
         longest=float(seconds.max()),
         timed=timed,

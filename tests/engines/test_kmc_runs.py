@@ -230,7 +230,7 @@ def test_lists_never_outgrow_their_room():
 
     def look(run, progress, state):
         start, end, limit = (state[f"method.lists.ledger.{x}"] for x in ("start", "end", "limit"))
-        assert end[-1] <= len(state["method.lists.entries"]) == 100**2 // 4
+        assert end[-1] <= state["method.lists.entries.room"] == 100**2 // 4
         assert (end[1:-1] <= start[2:]).all() or not state["method.plan.reach.has_lists"]
         fullness.append((end > limit)[1:].any())
 

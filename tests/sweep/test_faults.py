@@ -27,7 +27,7 @@ from tests.support.sweeps import (
 SMALL = varied(engines=["ssa"])
 LARGE = varied(SMALL, {"k1": [0.5, 1, 2]})
 LONG = varied(
-    parameters={"k1": 2}, engines=["kmc"], lattice={"L": 200}, time={"stop": 5000}, seeds=1
+    parameters={"k1": 2}, engines=["kmc"], lattice={"L": 200}, time={"stop": 3500}, seeds=1
 )
 
 KILL_AT = """
