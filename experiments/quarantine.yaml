@@ -1,4 +1,4 @@
-# Cost on 2 cores: 30 s
+# Cost on 2 cores: 20 s
 # After Semendyaeva and Makeev (2021). On a lattice with little migration, an SIR epidemic is a slow
 # smoulder: the mean field's peak is almost 30 times higher, and its epidemic 10 times shorter.
 description: Quarantine flattens and stretches an SIR epidemic.

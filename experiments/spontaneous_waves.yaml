@@ -1,7 +1,7 @@
-# Cost on 2 cores: 30 s
+# Cost on 2 cores: 20 s
 # After Semendyaeva and Makeev (2021). With 60 % immune, most cases die out. The rest grow into
-# rings, some of them broken, and the broken ends become spirals.
-description: Rings and spirals arise from a random start.
+# rings, and each wave leaves a few cases that start the next. Spirals take more room and time.
+description: Rings arise from a random start, again and again.
 model: sirs
 engines: [kmc]
 parameters: {k1: 20, k2: 1, k3: 0.06}

@@ -46,7 +46,7 @@ class _Stopwatch:
     """A host that stops a run after a while, and notes how far it got."""
 
     def __init__(self, tile: Tile | None, seconds: float) -> None:
-        self._tile, self.began, self.limit = tile, time.perf_counter(), seconds
+        self._tile, self.began, self.limit = tile, time.thread_time(), seconds
         self.first: tuple[float, float] | None = None
         self.last = (0.0, 0.0)
 
@@ -57,7 +57,7 @@ class _Stopwatch:
         state: State | None = None,
         beside: Mapping[int, State] | None = None,
     ) -> None:
-        self.last = (time.perf_counter() - self.began, progress)
+        self.last = (time.thread_time() - self.began, progress)
         self.first = self.first or self.last
         if self.last[0] > self.first[0] + self.limit:
             raise _TimeUp
@@ -127,7 +127,7 @@ def _time(backlog: Backlog, point: int, limit: float) -> tuple[float, bool]:
     with suppress(_TimeUp):
         for piece in backlog.engine.solve(grid.batch(runs), watch):
             ended += len(piece) if isinstance(piece, Done) else 1
-            spent = time.perf_counter() - watch.began
+            spent = time.thread_time() - watch.began
             if spent > limit / 2:
                 break
     if ended:

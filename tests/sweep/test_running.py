@@ -8,6 +8,7 @@ from distributed import Client, LocalCluster
 
 import episweep
 from episweep import InputError
+from episweep.store.work import WorkFolder
 from episweep.study import load_study
 from episweep.sweep import driver
 from episweep.sweep.backlog import Backlog
@@ -115,6 +116,13 @@ def test_big_runs_wait_until_they_fit_together():
 def test_a_worker_with_another_version_is_reported(run, monkeypatch):
     monkeypatch.setattr(driver, "__version__", "0.0.1")
     with pytest.raises(episweep.SweepError, match=r"a worker has episweep .*, not 0\.0\.1"):
+        run(SPEC)
+
+
+def test_a_worker_that_cannot_see_the_store_is_reported(run, monkeypatch, tmp_path):
+    task, elsewhere = driver.Task, WorkFolder(tmp_path / "unmounted", "")
+    monkeypatch.setattr(driver, "Task", lambda **fields: task(**fields | {"work": elsewhere}))
+    with pytest.raises(episweep.SweepError, match=r"cannot see the store at .*unmounted"):
         run(SPEC)
 
 
