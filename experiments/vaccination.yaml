@@ -7,13 +7,14 @@ engines: [kmc]
 parameters:
   k1: 5
   k2: 1
-  k3: 0.04
-  v: [0.05, 0.1, 0.15, 0.2, 0.25, 0.3]   # the share of S and R that is vaccinated
+  k3: 0.1   # at first: on so small a lattice, a cut wave would otherwise meet its own wake
+  v: [0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35]   # the share of S and R that is vaccinated
 lattice: {L: [600, 1000]}
 initial: {pattern: spiral}
 schedule:
+  - {at: 100, set: {k3: 0.04}}
   - {at: 300, move: {from: [S, R], to: V, fraction: v}}
-time: {stop: 900, step: 2}
+time: {stop: 700, step: 2}
 seeds: 8
 figures:
   - {kind: survival, x: v, by: L}

@@ -109,7 +109,8 @@ def _statistics(
 
 def _survival(spec: Spec, engines: Engines, swept: dict[str, int], lasting: bool) -> Iterator[Wish]:
     able = [data for data in engines.values() if "survival" in data]
-    if not any((data["survival"].isel(time=-1) < 0.999).any() for data in able):
+    ends = (data["survival"].isel(time=-1).compute() for data in able)
+    if (end := next((end for end in ends if (end < 0.999).any()), None)) is None:
         return
     shares = formula_names(change.move.fraction for change in spec.schedule if change.move)
     doses = [dim for dim in swept if dim in shares]
@@ -123,7 +124,11 @@ def _survival(spec: Spec, engines: Engines, swept: dict[str, int], lasting: bool
         and (lasting or spec.initial.fraction is None)
         and len(spec.time.samples()) >= _COURSE
     ):
-        yield {"kind": "survival", "by": next(iter(swept), None)}
+        # Where there is most to see: at the point nearest to half of the runs surviving.
+        distance = abs(end - 0.5).where(end < 0.999)
+        point = end[np.unravel_index(np.nanargmin(distance), end.shape)]
+        at = {dim: point[dim].item() for dim in list(swept)[1:] if dim in point.coords}
+        yield {"kind": "survival", "by": next(iter(swept), None), "at": at or None}
 
 
 def _histograms(spec: Spec, swept: dict[str, int]) -> Iterator[Wish]:
