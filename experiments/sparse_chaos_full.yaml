@@ -1,6 +1,6 @@
 # Cost on 2 cores: 7 h, a guess
 # Published: I = 0.0005 and R = 0.525. A wave returns about every 2000 time units, so k3 is lowered
-# in long steps. Tiling a snapshot of `spiral_chaos_full` is much quicker (see the gallery).
+# in long steps. Tiling a snapshot of `spiral_chaos_full` would be quicker.
 description: Spiral chaos at k3 = 0.001, on 20000 x 20000 sites and on 1.6 billion.
 model: sirs
 engines: [kmc]

@@ -9,11 +9,13 @@ from episweep.analysis.intervals import estimates
 from episweep.analysis.lattice import share_of, states_of
 from episweep.analysis.results import Results, each, infected_states, labelled, node
 from episweep.errors import InputError, show
-from episweep.kernels.arrays import Floats
+from episweep.kernels.arrays import Flags, Floats
 from episweep.variables import TIME_UNIT
 
 _BUNCHED = 0.5
 """The least length of the infected's mean direction, on the circle, that counts as one front."""
+_CENTRAL = 0.08
+"""A single band has about twice this share within a quarter of its spread of its middle."""
 _ENOUGH_RUNS = 4
 _JITTER = 0.05
 """The share of a lap by which a front may seem to step back between two snapshots."""
@@ -23,7 +25,7 @@ def front_position(snapshots: Results, axis: Literal["x", "y"] = "x") -> xr.Data
     """(..., seed, time): the middle of the band of infected, in sites along an axis.
 
     It goes on growing across a periodic edge, if snapshots are less than a lap apart. NaN where
-    the infected form no single band.
+    the infected form no single band, and from the time that the band splits in two.
     """
     data = node(snapshots, "snapshot")
     if axis not in ("x", "y"):
@@ -36,6 +38,8 @@ def front_position(snapshots: Results, axis: Literal["x", "y"] = "x") -> xr.Data
         weights = sick / np.where(total > 0, total, np.nan)[:, None]
         direction = weights @ np.exp(2j * np.pi * places / length)
         seen = np.abs(direction) >= _BUNCHED
+        offsets = np.angle(np.exp(2j * np.pi * places / length) * direction.conj()[:, None])
+        seen &= ~np.logical_or.accumulate(seen & _split(weights, offsets))
         if not periodic:
             return np.where(seen, weights @ places, np.nan)
         laps = np.angle(direction[seen]) / (2 * np.pi) % 1
@@ -51,6 +55,13 @@ def front_position(snapshots: Results, axis: Literal["x", "y"] = "x") -> xr.Data
     profiles = [share_of(data, states).mean(across, skipna=False) for states in groups]
     position = each(track, profiles, [["time", axis]] * 2, [["time"]])
     return labelled(position, "front_position", "position of the front", "sites")
+
+
+def _split(weights: Floats, offsets: Floats) -> Flags:
+    """(time,): whether hardly any of the infected are at their mean, as between two fronts."""
+    spread = np.sqrt((weights * offsets**2).sum(axis=1, keepdims=True))
+    near = np.abs(offsets) <= spread / 4 + 2 * np.pi / offsets.shape[1]
+    return np.asarray((weights * near).sum(axis=1) < _CENTRAL)
 
 
 def front_speed(position: xr.DataArray) -> xr.Dataset:

@@ -33,6 +33,13 @@ def test_no_front_where_the_infected_are_gone_or_everywhere():
     assert analysis.front_speed(position).estimate == pytest.approx(20)
 
 
+def test_a_front_that_splits_is_followed_no_further():
+    sites = band([10, 30, 50, 70], 1)
+    sites[2] = np.where(band([35], 1)[0] == 1, 1, sites[2])
+    position = analysis.front_position(snapshots(sites, [0, 1, 2, 3]))
+    np.testing.assert_allclose(position, [10, 30, np.nan, np.nan])
+
+
 @pytest.mark.parametrize(("runs", "own_speed"), [(2, 0), (6, 0.5)])
 def test_the_error_of_a_speed_is_its_scatter(runs, own_speed):
     times = np.cumsum(np.tile([0.5, 2], 10))
