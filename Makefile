@@ -9,20 +9,19 @@ demo: $(VENV)/.ready
 	$(BIN)/episweep report quickstart.zarr
 
 test: $(VENV)/.ready
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 test-bounds: $(VENV)/.ready
-	NUMBA_BOUNDSCHECK=1 EPISWEEP_DSMTS= $(BIN)/pytest -n 2 tests/kernels tests/engines
+	NUMBA_BOUNDSCHECK=1 EPISWEEP_DSMTS= $(BIN)/pytest -n 2 --dist worksteal tests/kernels tests/engines
 
 test-examples: $(VENV)/.ready
-	$(BIN)/pytest -n 2 tests/examples/shipped.py tests/examples/documented.py
+	$(BIN)/pytest -n 2 --dist worksteal tests/examples/shipped.py tests/examples/documented.py
 
 test-wheel: $(VENV)/.ready
 	bash .ci/wheel $(BIN)
 
 # They are committed without outputs; the executed copies are left in build/notebooks.
-notebooks: $(VENV)/.ready
-	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+notebooks: $(VENV)/.with-notebooks
 	rm -rf build/notebooks && mkdir -p build/notebooks && cp experiments/*.ipynb build/notebooks
 	$(BIN)/python -m nbconvert --to notebook --execute --inplace build/notebooks/*.ipynb
 
@@ -30,8 +29,7 @@ kills: $(VENV)/.ready
 	$(BIN)/python benchmarks/kills.py
 
 # BENCH=--toy only sees that they work. PLAIN_KMC=path/to/plain_kmc.c adds that peer.
-bench: $(VENV)/.ready
-	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+bench: $(VENV)/.with-bench
 	$(BIN)/python benchmarks/lattice.py $(BENCH) $(if $(PLAIN_KMC),--plain-kmc "$(PLAIN_KMC)")
 	for name in eon ssa ode sweep size cliffs; do $(BIN)/python benchmarks/$$name.py $(BENCH) || exit; done
 
@@ -52,4 +50,8 @@ lint: $(VENV)/.ready
 $(VENV)/.ready: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -86,9 +86,9 @@ def main() -> int:
                     print(first, process.stdout.read())
                     return 1
             if planned := re.match(r"([0-9,]+) runs? to do", first):
-                todo, whole = int(planned[1].replace(",", "")), 301 * (step + 1)
-                if todo != whole - kept:
-                    print(f"{whole - kept} runs were missing, but {todo} were to be done")
+                planned_runs, whole = int(planned[1].replace(",", "")), 301 * (step + 1)
+                if planned_runs != whole - kept:
+                    print(f"{whole - kept} runs were missing, but {planned_runs} were to be done")
                     return 1
             if (now := finished(path)) < kept:
                 print(f"{kept - now} finished runs were lost")

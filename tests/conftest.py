@@ -1,5 +1,6 @@
 import signal
 
+import dask.config
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
@@ -22,7 +23,9 @@ settings.load_profile("seeded")
 def client():
     """A real cluster of two worker processes on loopback, shared to save its start-up."""
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    idle = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
     with (
+        dask.config.set(idle),
         LocalCluster(
             n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **options
         ) as cluster,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from episweep.engines.base import Arrays
+from episweep.errors import InputError
 from episweep.kernels.arrays import Flags, Integers
 from episweep.store.building import build, library_versions, now, spec_attributes
 from episweep.store.files import locked, recover
@@ -24,6 +25,10 @@ def exclusive(path: Path) -> Iterator[Path]:
     """Hold a store's lock, and give its real path, with any broken-off swap put right."""
     root_attributes(path)  # What is not a store gets not even a lock beside it.
     real = path.expanduser().resolve()
+    if Path.cwd().is_relative_to(real):
+        raise InputError(
+            f"{path} holds the working folder, and may be replaced; run from outside it"
+        )
     with locked(real), guarded(path):
         recover(real)
         yield real

@@ -69,7 +69,7 @@ class Backlog:
         most = max(1, _TASK_BYTES // self.layout.run_bytes)
         least = min(self.engine.lanes, math.ceil(self.waiting / workers))
         runs = np.zeros(0, dtype=np.int64)
-        while len(runs) < most and (len(runs) < least or self._time(runs) < seconds):
+        while len(runs) < most and (len(runs) < least or self.seconds_for(runs) < seconds):
             more = self._ahead.popleft() if self._ahead else next(self._blocks, None)
             if more is None:
                 break
@@ -80,7 +80,8 @@ class Backlog:
         fitting = int(np.searchsorted(np.cumsum(self.cost_of(runs[:most])), seconds / self.pace))
         return runs[: min(max(fitting, least), most)]
 
-    def _time(self, runs: Integers) -> float:
+    def seconds_for(self, runs: Integers) -> float:
+        """The time that some runs are expected to take."""
         return float(self.cost_of(runs).sum()) * self.pace
 
     def take(self, runs: Integers) -> None:

@@ -98,30 +98,24 @@ class Driver:
         return sum((b.total_cost - b.ended_cost) * b.pace for b in self.backlogs.values())
 
     def submit(self) -> None:
-        slots = self.pool.slots()
+        slots = self.pool.slots() or self.pool.slots_to_come
         seconds = task_seconds(self.seconds_left(), max(slots, 1))
         while len(self.flights) < 2 * slots:
             offers = [(b, b.peek(seconds, slots)) for b in self.backlogs.values() if b.waiting]
-            # Each engine starts early, so that they compile side by side.
-            offers.sort(
-                key=lambda o: (
-                    o[0].grid.traits.name in self.begun,
-                    -o[0].cost_of(o[1])[0] * o[0].pace,
-                )
-            )
             if not offers:
                 return
-            backlog, runs = offers[0]
+            backlog, runs = max(offers, key=lambda offer: self.urgency(*offer))
             # A long task waits here for whichever worker is free first, not in the queue of one.
-            if (
-                len(self.flights) >= slots
-                and backlog.cost_of(runs).sum() * backlog.pace > _LONG * seconds
-            ):
+            if len(self.flights) >= slots and backlog.seconds_for(runs) > _LONG * seconds:
                 return
             booked = [flight.booking for flight in self.flights.values()]
             if (booking := self.pool.book(backlog.memory_of(runs), booked)) is None:
                 return
             self.launch(backlog, runs, booking, seconds)
+
+    def urgency(self, backlog: Backlog, runs: Integers) -> tuple[bool, float]:
+        """Each engine starts early, so that they compile side by side. Then the longest run."""
+        return backlog.grid.traits.name not in self.begun, backlog.seconds_for(runs[:1])
 
     def launch(self, backlog: Backlog, runs: Integers, booking: Booking, seconds: float) -> None:
         grid = backlog.grid
@@ -259,7 +253,8 @@ class Driver:
         with suppress(OSError):
             self.stop_file.touch()
         asked = time.monotonic()
-        while self.flights and time.monotonic() - asked < 2:
+        # One that is compiling has nothing to save. A step on a huge lattice can take seconds.
+        while self.flights and time.monotonic() - asked < (20 if self.work.progress() else 2):
             with suppress(SweepError, OSError):
                 self.receive(0.1)
             if self.work.is_saving():

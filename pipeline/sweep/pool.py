@@ -40,6 +40,8 @@ class Pool:
     """Seconds, unless the user says otherwise."""
     connect_within = 120.0
     """Seconds that the pool may be without any worker."""
+    slots_to_come = 1
+    """Those to fill while there is no worker: an adaptive cluster starts none until tasks wait."""
     advice = "Every worker needs the same episweep, and the store at the same path."
     """What to add to a message about a worker's trouble."""
 

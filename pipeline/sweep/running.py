@@ -77,32 +77,32 @@ def sweep(request: Study, path: Path, pool: Pool, checkpoint_every: float | None
             check_memory(survey(request, path)[1], pool.room())
         with exclusive(path) as real, _signals_noted() as interrupted:
             study, backlogs, reused = survey(request, real)
-            todo = {name: backlog for name, backlog in backlogs.items() if backlog.total}
-            if todo:
-                check_memory(todo, pool.room())
-                total = sum(backlog.total for backlog in todo.values())
+            lacking = {name: backlog for name, backlog in backlogs.items() if backlog.total}
+            if lacking:
+                check_memory(lacking, pool.room())
+                total = sum(backlog.total for backlog in lacking.values())
                 kept = f" ({reused:,} there already)" if reused else ""
                 display.say(f"{counted(total, 'run')} to do for {path}{kept}")
-                least = min(b.memory[b.unfinished.any(axis=1)].min() for b in todo.values())
+                least = min(b.memory[b.unfinished.any(axis=1)].min() for b in lacking.values())
                 pool.start(total, least)
             writer = writer_for(real, study)
-            for name, backlog in todo.items():
+            for name, backlog in lacking.items():
                 status = writer.store.groups[name].status()
                 if len(retried := np.flatnonzero(backlog.unfinished & (status == FAILED))):
                     writer.put(name, [{"runs": retried}])
             try:
-                if todo:
+                if lacking:
                     every = checkpoint_every or pool.checkpoint_every
-                    Driver(writer, todo, pool, display, every).run(interrupted)
+                    Driver(writer, lacking, pool, display, every).run(interrupted)
             finally:
-                done = sum(backlog.done for backlog in todo.values())
-                failed = sum(backlog.failed for backlog in todo.values())
+                done = sum(backlog.done for backlog in lacking.values())
+                failed = sum(backlog.failed for backlog in lacking.values())
                 if done or failed:
                     writer.record(started, done + failed)
                 writer.close()
             if interrupted():
                 raise KeyboardInterrupt
-    abandoned = tuple(name for name, backlog in todo.items() if backlog.given_up)
+    abandoned = tuple(name for name, backlog in lacking.items() if backlog.given_up)
     return Outcome(done, failed, reused, abandoned, time.monotonic() - began)
 
 

@@ -1,5 +1,6 @@
 """What a worker does: solve a batch, and leave its runs in part files."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -118,6 +119,8 @@ class _Performance:
                         break
         finally:
             self.flush()
+            with suppress(OSError):
+                os.truncate(self.work.marker(self.task.name), 0)  # Nothing is left to wait for.
         self.receipt.seconds = time.monotonic() - self.started
         return self.receipt
 

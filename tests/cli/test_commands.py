@@ -56,6 +56,7 @@ def test_plan_admits_what_it_cannot_know(command, tmp_path):
         ["run", "quickstart", "--set", "seeds"],
         ["run", "quickstart", "--set", "model.states=1"],
         ["run", "quickstart", "--workers", "0"],
+        ["run", "quickstart", "-o", "."],
         ["run", "quickstart", "-o", "/proc/none/s.zarr"],
         ["run", "quickstart", "-o", "s3://bucket/s.zarr"],
         ["run", "quickstart", "--scheduler", "nonsense://127.0.0.1:1"],

@@ -106,6 +106,15 @@ def test_a_run_that_fits_no_worker_is_refused_before_anything_is_written(command
     assert first.memory == 1.5e9
 
 
+def test_an_adaptive_cluster_is_given_a_reason_to_start(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with LocalCluster(n_workers=0, processes=False, **options) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="0.1s", wait_count=1000)
+        with Client(cluster, set_as_default=False) as client:
+            results = episweep.run(varied(engines=["ode"]), tmp_path / "s.zarr", client=client)
+            assert (results["ode"].status == 1).all()
+
+
 def test_big_runs_wait_until_they_fit_together():
     pool = LocalPool(2)
     first = pool.book(0.6 * pool.room(), [])

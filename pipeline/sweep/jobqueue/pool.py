@@ -35,6 +35,8 @@ _PATIENT = {
 class JobPool(Pool):
     """Submits nothing and writes nothing until it is started."""
 
+    slots_to_come = 0
+
     def __init__(self, options: Options, store: Path) -> None:
         super().__init__()
         self._options = options
