@@ -1,4 +1,4 @@
-# Cost on 2 cores: 10 s
+# Cost on 2 cores: 20 s
 # After A. V. Kalinkin and S. S. Kudryashov (Bauman University).
 description: Ninety people, well mixed, with near-normal quasi-stationary distributions.
 model: sirs
