@@ -12,6 +12,7 @@ import pytest
 
 import episweep
 from episweep.store.store import Store
+from episweep.store.work import WorkFolder
 from episweep.sweep.status import tally
 from tests.support.solving import solve
 from tests.support.sweeps import (
@@ -27,7 +28,7 @@ from tests.support.sweeps import (
 SMALL = varied(engines=["ssa"])
 LARGE = varied(SMALL, {"k1": [0.5, 1, 2]})
 LONG = varied(
-    parameters={"k1": 2}, engines=["kmc"], lattice={"L": 200}, time={"stop": 3500}, seeds=1
+    parameters={"k1": 2}, engines=["kmc"], lattice={"L": 200}, time={"stop": 12000}, seeds=1
 )
 
 KILL_AT = """
@@ -47,6 +48,11 @@ def unbroken(client, tmp_path_factory):
 @pytest.fixture(scope="module")
 def long_counts():
     return solve(LONG, "kmc")["counts"]
+
+
+def long_runs(path):
+    """The tasks that have reported progress within a run."""
+    return WorkFolder(path, "").progress()
 
 
 def finished(path):
@@ -102,15 +108,13 @@ def test_kill_9(client, run, tmp_path, unbroken, event, pattern, extending):
 def test_a_signal_saves_a_long_run(tmp_path, command, run, long_counts, kind):
     path = tmp_path / "sweep.zarr"
     with started("run", written(tmp_path, LONG), "-o", path) as process:
-        wait_for(
-            lambda: any(file.stat().st_size for file in path.glob(".work/*/*.running")), process
-        )
+        wait_for(lambda: long_runs(path), process)
+        os.killpg(process.pid, signal.SIGSTOP)  # So that the run does not end meanwhile.
         family = [
             psutil.Process(process.pid),
             *psutil.Process(process.pid).children(recursive=True),
         ]
         sockets = [c for member in family for c in member.net_connections() if c.status == "LISTEN"]
-        os.killpg(process.pid, signal.SIGSTOP)  # So that the run does not end meanwhile.
         assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
         code, out, _ = command("status", path)
         assert (code, "running" in out, "%" in out) == (0, True, True)
@@ -132,9 +136,8 @@ def test_a_signal_saves_a_long_run(tmp_path, command, run, long_counts, kind):
     assert np.array_equal(counts[1:], long_counts[0, 1:])
 
 
-def busy_worker(process, path):
-    """The worker that is in a long run, once there is one."""
-    wait_for(lambda: any(file.stat().st_size for file in path.glob(".work/*/*.running")), process)
+def worker_of(process):
+    """The only worker, which is a child of the fork server."""
     family = psutil.Process(process.pid).children(recursive=True)
     (worker,) = (member for member in family if member.ppid() != process.pid)
     return worker
@@ -143,9 +146,8 @@ def busy_worker(process, path):
 def test_a_run_outlives_its_worker(tmp_path, long_counts):
     path = tmp_path / "sweep.zarr"
     with started("run", written(tmp_path, LONG), "-o", path, "--checkpoint-every", 0.1) as process:
-        worker = busy_worker(process, path)
         wait_for(lambda: list(path.glob(".work/checkpoints/*")), process)
-        worker.kill()
+        worker_of(process).kill()
         assert process.wait() == 0, process.communicate()
     assert np.array_equal(stock(path)["kmc"].counts.squeeze(), long_counts[0])
 
@@ -155,11 +157,9 @@ def test_a_run_that_keeps_killing_its_worker_fails_alone_and_is_tried_again(tmp_
     spec = varied(LONG, {"k2": [1, 1000]})
     with started("run", written(tmp_path, spec), "-o", path, "--workers", 1) as process:
         while process.poll() is None:
-            for marker in path.glob(".work/*/*.running"):
-                if marker.exists() and marker.stat().st_size:
-                    worker = busy_worker(process, path)
-                    worker.kill()
-                    wait_for(lambda marker=marker: not marker.exists())
+            for task in long_runs(path):
+                worker_of(process).kill()
+                wait_for(lambda task=task: task not in long_runs(path))
             time.sleep(0.02)
         _, err = process.communicate()
     assert (process.returncode, "lack of memory" in err) == (1, True)
