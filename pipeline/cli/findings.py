@@ -71,6 +71,8 @@ def _print_peaks(engines: dict[str, xr.Dataset]) -> None:
     at = ", ".join(f"{dim} = {show(value.item())}" for dim, value in held.items())
     print(f"Mean fraction of {' + '.join(states)}{f' at {at}' if at else ''}:")
     print_table(rows)
+    if restarted := [name for name, results in engines.items() if "restarts" in results]:
+        print(f"Runs of {' and '.join(restarted)} restart at extinction, so they never die out.")
 
 
 def _curve(results: xr.Dataset, labels: dict[Any, Any], states: list[str]) -> Any:

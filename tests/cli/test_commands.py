@@ -29,6 +29,12 @@ def test_run_says_what_it_found_and_how_to_open_it(client, command, tmp_path):
     assert re.search(r"kmc +6 +0 +0", out)
 
 
+def test_run_says_when_its_means_are_of_restarted_runs(client, command, tmp_path):
+    spec = written(tmp_path, varied(quasi_stationary={"method": "restart"}))
+    out = command("run", spec, "--scheduler", client.scheduler.address)[1]
+    assert "Runs of kmc and ssa restart at extinction" in out
+
+
 def test_plan_counts_runs_and_files_and_writes_nothing(command, run, tmp_path):
     spec = varied(engines=["kmc"], snapshots={"times": [1, 2]})
     code, out, _ = command("plan", written(tmp_path, spec))
