@@ -1,7 +1,7 @@
 """Apply picks under a plan with lists, keeping the lists and the counts true after each."""
 
 from episweep.kernels.arrays import Bytes
-from episweep.kernels.intrinsics import prefetch
+from episweep.kernels.intrinsics import prefetch, prefetch_far
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.layers import NOTABLE, ROW, Layers
 from episweep.kernels.lattice.lists import Lists, enlist, exceeds
@@ -15,7 +15,7 @@ from episweep.kernels.lattice.plan import (
     SOUTH_BONDS,
     Reach,
 )
-from episweep.kernels.lattice.records import narrow, signed, unsigned
+from episweep.kernels.lattice.records import Narrow, narrow, signed, unsigned
 from episweep.kernels.lattice.restart import must_jump
 from episweep.kernels.lattice.run import Run
 from episweep.kernels.lattice.sites import SOUTH, STATE, STATES, Frame, neighbour
@@ -25,8 +25,8 @@ _MARKS = 0xFF ^ STATE
 _FETCH_ABOVE = 2**21
 """On fewer sites, finding what to fetch costs more than the waits that it saves."""
 
-_BURSTS_ABOVE = 2**28
-"""On more sites, each fetch must first look up its page. Only in a burst do those overlap."""
+_SOON = 4
+"""How many picks before its turn a pick's data are brought from the outer caches."""
 
 
 @part
@@ -34,10 +34,11 @@ def apply(picks: Picks, count: int, layers: Layers, lists: Lists, reach: Reach, 
     """Apply up to `count` picks. If one ends the window, say how many that made; otherwise 0."""
     sites, frame, ledger, entries = run.sites, run.frame, lists.ledger, lists.entries
     lists_begin, far = narrow(layers.extent.end[RAIN] * ROW), frame.area > _FETCH_ABOVE
-    scan_stride, bursts = frame.width * (reach.depth[EAST_BONDS, 1] > 0), frame.area > _BURSTS_ABOVE
+    scan_stride = frame.width * (reach.depth[EAST_BONDS, 1] > 0)
     for index in range(unsigned(count)):
         if far:
-            _fetch_ahead(picks, index, layers, sites, scan_stride, bursts)
+            _fetch_ahead(picks, index, layers, sites, scan_stride)
+            _fetch_soon(picks, index + unsigned(_SOON), sites, entries, lists_begin)
         row = picks.row[index]
         if row < lists_begin:
             here, there = signed(picks.here[index]), signed(picks.there[index])
@@ -121,13 +122,14 @@ def place(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Frame) 
 
 @inline_part
 def _foresee(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Frame) -> None:
-    """Guess the sites of the lists' picks, for `_fetch`. Few entries change before their turn."""
+    """Guess the sites of the lists' picks, to fetch them. Few entries change before their turn."""
     lists_begin, found = narrow(layers.extent.end[RAIN] * ROW), unsigned(0)
     for index in range(count):
         picks.listed[found] = index
         found += unsigned(picks.row[index] >= lists_begin)
     for order in range(found):
-        prefetch(lists.entries, picks.where[picks.listed[order + unsigned(AHEAD)]])
+        prefetch_far(lists.entries, picks.where[picks.listed[order]])
+    for order in range(found):
         index = picks.listed[order]
         layer, here = unsigned(picks.row[index] // ROW), lists.entries[picks.where[index]]
         stride = frame.stride[_direction(picks, index, layers.driver[layer])]
@@ -135,23 +137,25 @@ def _foresee(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Fram
 
 
 @inline_part
-def _fetch_ahead(
-    picks: Picks, index: int, layers: Layers, sites: Bytes, scan_stride: int, bursts: bool
-) -> None:
-    if not bursts:
-        _fetch(picks, index + unsigned(AHEAD), layers, sites, scan_stride)
-    elif index % unsigned(AHEAD) == 0:
-        for coming in range(index + unsigned(AHEAD if index else 0), index + unsigned(2 * AHEAD)):
-            _fetch(picks, coming, layers, sites, scan_stride)
+def _fetch_ahead(picks: Picks, index: int, layers: Layers, sites: Bytes, scan_stride: int) -> None:
+    """Start to load the sites of later picks and, if those may look at bonds, the rows around.
+
+    Each load must first look up its page of memory. Only in a burst do those searches overlap.
+    """
+    if index % unsigned(AHEAD):
+        return
+    for coming in range(index + unsigned(AHEAD if index else 0), index + unsigned(2 * AHEAD)):
+        here, there = signed(picks.here[coming]), signed(picks.there[coming])
+        prefetch_far(sites, here)
+        prefetch_far(sites, there)
+        if scan_stride:
+            around = scan_stride * layers.scans[unsigned(picks.row[coming] // ROW)]
+            prefetch_far(sites, here - around)
+            prefetch_far(sites, there + around)
 
 
 @inline_part
-def _fetch(picks: Picks, index: int, layers: Layers, sites: Bytes, scan_stride: int) -> None:
-    """Start to load a pick's sites and, if it may look at their bonds, the rows around."""
-    here, there = signed(picks.here[index]), signed(picks.there[index])
-    prefetch(sites, here)
-    prefetch(sites, there)
-    if scan_stride:
-        around = scan_stride * layers.scans[unsigned(picks.row[index] // ROW)]
-        prefetch(sites, here - around)
-        prefetch(sites, there + around)
+def _fetch_soon(picks: Picks, index: int, sites: Bytes, entries: Narrow, lists_begin: int) -> None:
+    prefetch(sites, picks.here[index])
+    prefetch(sites, picks.there[index])
+    prefetch(entries, picks.where[index] * (picks.row[index] >= lists_begin))
