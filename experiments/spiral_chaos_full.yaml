@@ -8,10 +8,10 @@ parameters: {k1: 5, k2: 1, k3: 0.04}
 lattice: {L: 20000}
 initial: {pattern: spiral}
 schedule:
-  - {at: 1500, set: {k3: 0.02}}
-  - {at: 2100, set: {k3: 0.01}}
-  - {at: 3100, set: {k3: 0.007}}
-  - {at: 4100, set: {k3: 0.005}}
-time: {stop: 7000, step: 5}
-quasi_stationary: {burn_in: 5000}
-snapshots: {times: 7000}
+  - {at: 600, set: {k3: 0.02}}
+  - {at: 1200, set: {k3: 0.01}}
+  - {at: 2200, set: {k3: 0.007}}
+  - {at: 3200, set: {k3: 0.005}}
+time: {stop: 6400, step: 5}
+quasi_stationary: {burn_in: 4000}
+snapshots: {times: 6400}
