@@ -35,6 +35,8 @@ def apply(picks: Picks, count: int, layers: Layers, lists: Lists, reach: Reach, 
     sites, frame, ledger, entries = run.sites, run.frame, lists.ledger, lists.entries
     lists_begin, far = narrow(layers.extent.end[RAIN] * ROW), frame.area > _FETCH_ABOVE
     scan_stride = frame.width * (reach.depth[EAST_BONDS, 1] > 0)
+    if far:
+        _foresee(picks, unsigned(count), layers, lists, frame)
     for index in range(unsigned(count)):
         if far:
             _fetch_ahead(picks, index, layers, sites, scan_stride)
@@ -100,7 +102,7 @@ def _follow(lists: Lists, reach: Reach, run: Run, site: int, old: int, new: int)
 
 
 @inline_part
-def place(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Frame) -> None:
+def place(picks: Picks, count: int, layers: Layers, lists: Lists) -> None:
     """Turn the `where` of each list's pick into an entry; if it is void, into the list's bound."""
     ledger, end = lists.ledger, layers.extent.end
     count = whole_lanes(count)
@@ -116,8 +118,6 @@ def place(picks: Picks, count: int, layers: Layers, lists: Lists, frame: Frame) 
             entry = narrow(start + (where * choices >> unsigned(32)))
             entry = bound if narrow(where * choices) < void else entry
             picks.where[index] = entry if (first_row <= row) & (row < end_row) else where
-    if frame.area > _FETCH_ABOVE:
-        _foresee(picks, count, layers, lists, frame)
 
 
 @inline_part

@@ -55,6 +55,9 @@ class Ledger:
     """Where the picks of this window take it to end."""
     limit = np.zeros(DRIVERS, np.int64)
     """Where its room ends."""
+    top = np.zeros(DRIVERS, np.int64)
+    cards = np.zeros(DRIVERS, np.int64)
+    """Where its deck ends, and how much is left of it; see `deck`."""
 
 
 class Lists(NamedTuple):
@@ -119,7 +122,7 @@ def rebuild(lists: Lists, reach: Reach, run: Run, need: Integers, entries: int) 
     for driver in range(FAST_SITES, DRIVERS):
         ledger.start[driver] = ledger.end[driver] = first
         first += need[driver] + 2 * _MARGIN + spare * _share(reach, driver) // max(1, shares)
-        ledger.limit[driver] = first - _MARGIN
+        ledger.limit[driver], ledger.cards[driver] = first - _MARGIN, 0
 
     if not reach.has_lists:
         return

@@ -54,6 +54,8 @@ class Prices(NamedTuple):
     """Scales the work between one choice of plan and the next."""
     ample: float = 2.0**23
     """Entries that the lists may hold between them, however few bytes a site that leaves."""
+    long_list: float = 2.0**25
+    """A list of more entries is picked through a deck."""
 
 
 _DEAR, _RULED_OUT = 1e12, 1e40

@@ -8,7 +8,7 @@ picks are evenly spaced in time.
 import math
 
 from episweep.kernels.jit import inline_part
-from episweep.kernels.lattice import fronts, lists, picks, uniform
+from episweep.kernels.lattice import deck, fronts, lists, picks, uniform
 from episweep.kernels.lattice.picks import BLOCK, padded
 from episweep.kernels.lattice.plan import RAIN, ways
 from episweep.kernels.lattice.run import Run
@@ -87,7 +87,10 @@ def _fire(space: Workspace, run: Run, count: int) -> int:
         if not space.status.tracking:
             uniform.apply(space.picks, block, space.layers.outcomes, run.sites, run.frame.area)
             continue
-        fronts.place(space.picks, block, space.layers, space.lists, run.frame)
+        fronts.place(space.picks, block, space.layers, space.lists)
+        if run.frame.area > space.planner.prices.long_list:
+            deck.renew(space.lists, run.stream, space.planner.prices.long_list, space.picks.listed)
+            deck.deal(space.picks, block, space.layers, space.lists)
         cut_at = fronts.apply(space.picks, block, space.layers, space.lists, space.plan.reach, run)
         if cut_at:
             return first + cut_at

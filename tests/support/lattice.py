@@ -19,6 +19,7 @@ PRICES = {
     **FORCING,
     "switching": RESTLESS,
     "cramped": CRAMPED,
+    "decks": FORCING["all lists"]._replace(long_list=0),
 }
 EXACT_METHODS = tuple(PRICES)
 
