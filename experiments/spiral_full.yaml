@@ -1,6 +1,6 @@
 # Cost on 2 cores: 4 h, a guess
 # The published run. One spiral turns for a long time; then it breaks near its tip, and the pieces
-# take over the lattice. `--set time.stop=1500` needs the later snapshot times taken out too.
+# take over the lattice. `--set time.stop=2000` ends it early.
 description: A spiral on the published 10000 x 10000 sites, until it breaks up into chaos.
 model: sirs
 engines: [kmc]

@@ -13,6 +13,9 @@ MAX_DEPTH = 20
 MAX_VALUES = 2_000_000
 _MAX_SHOWN = 50
 
+OVERRIDE = "--set"
+"""The place of a value that was given on the command line."""
+
 Key = tuple[str | int, ...]
 
 
@@ -51,6 +54,11 @@ class Document:
     def is_sound(self, *key: str | int) -> bool:
         """Whether no problem has been found at or under a key."""
         return not any(found[: len(key)] == folded(key) for found in self.problems)
+
+    def is_overridden(self, *key: str | int) -> bool:
+        """Whether anything at or under a key was given on the command line."""
+        under = (place for at, place in self.places.items() if at[: len(key)] == folded(key))
+        return OVERRIDE in (self.place(key), *under)
 
     def raise_problems(self) -> None:
         """Report all the problems together, if there are any."""

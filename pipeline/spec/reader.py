@@ -14,7 +14,7 @@ from ruamel.yaml.reader import ReaderError
 
 from episweep.errors import InputError, show
 from episweep.model.expression import NUMBER
-from episweep.spec.document import MAX_DEPTH, Document, Key, folded
+from episweep.spec.document import MAX_DEPTH, OVERRIDE, Document, Key, folded
 from episweep.spec.text import read_text, tidy
 
 MAX_ALIASED = 100_000
@@ -48,7 +48,7 @@ def override(document: Document, assignment: str) -> None:
             slot = name if name in parent else next(alike, name)
             if parent.get(slot) is None:
                 parent[slot] = {}
-                document.places[folded((*key, slot))] = "--set"
+                document.places[folded((*key, slot))] = OVERRIDE
         else:
             where = ".".join(map(str, key)) or "the spec"
             raise InputError(f"--set {dotted}: {where} has no key {name}; set {where} as a whole")
@@ -56,9 +56,9 @@ def override(document: Document, assignment: str) -> None:
         if following is not None:
             parent = parent[slot]
     document.places = {k: v for k, v in document.places.items() if k[: len(key)] != folded(key)}
-    document.places[folded(key)] = "--set"
+    document.places[folded(key)] = OVERRIDE
     free_text = folded(key) == ("description",)
-    parent[slot] = text if free_text else _Builder(document, text, "--set").build(key)
+    parent[slot] = text if free_text else _Builder(document, text, OVERRIDE).build(key)
     if parent[slot] is None:
         del parent[slot]
 

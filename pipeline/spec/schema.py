@@ -1,4 +1,4 @@
-"""The keys of a spec. Each section checks itself; `checks` compares them with one another."""
+"""The keys of a spec. Each section checks itself; `study.loading` holds them against each other."""
 
 import math
 import warnings

@@ -37,6 +37,7 @@ def load_study(source: Source, overrides: Sequence[str] = (), tile: Tile | None 
         override(document, assignment)
     spec = settle_names(validate(document, Spec, _STAND_INS), document, is_reserved)
     spec = _check_sizes(_check_engines(spec, document), document)
+    spec = _shortened(spec, document)
     _check_times(spec, document)
     spec, tile = _with_tile(spec, document, tile)
     _check_grid_size(spec, document)
@@ -127,6 +128,22 @@ def _check_sizes(spec: Spec, document: Document) -> Spec:
         message = "differs from the lattice's sites, which this start is drawn on; leave it out"
         document.complain(("population", "N"), message)
     return spec
+
+
+def _shortened(spec: Spec, document: Document) -> Spec:
+    """Where `--set` ends a run sooner, what the file had planned for later follows suit."""
+    end, update = float(spec.time.samples()[-1]), dict[str, Any]()
+    if not (document.is_overridden("time") and document.is_sound("time")):
+        return spec
+    snapshots, window = spec.snapshots, spec.quasi_stationary
+    if snapshots and snapshots.times[-1] > end and not document.is_overridden("snapshots", "times"):
+        times = (*(time for time in snapshots.times if time < end), end)
+        update["snapshots"] = snapshots.model_copy(update={"times": times})
+        document.notes.append(f"The run now ends at {end:g}, so the last snapshot is taken then.")
+    if (window.burn_in or 0) > end and not document.is_overridden("quasi_stationary", "burn_in"):
+        update["quasi_stationary"] = window.model_copy(update={"burn_in": None})
+        document.notes.append(f"The run now ends at {end:g}, so burn_in takes its default.")
+    return spec.model_copy(update=update)
 
 
 def _check_times(spec: Spec, document: Document) -> None:

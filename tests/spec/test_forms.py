@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 
+from episweep import InputError
 from episweep.experiments import shipped
 from episweep.study import load_study
 from episweep.study.loading import json_schema
@@ -119,3 +120,18 @@ def test_examples_read_back_as_themselves_and_fit_the_schema(name):
 def test_the_schema_rejects_mistakes(wrong):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(DATA | wrong, json_schema())
+
+
+def test_an_earlier_end_from_set_takes_snapshots_and_burn_in_along(tmp_path):
+    text = CLEAN + "snapshots: {times: [1, 3, 5]}\nquasi_stationary: {burn_in: 4}\n"
+    study = loaded(tmp_path, text, ["time.stop=2"])
+    assert study.spec.snapshots.times == (1, 2)
+    assert study.spec.quasi_stationary.burn_in is None
+    assert len(study.notes) == 2
+    assert loaded(tmp_path, text, ["time.stop=6"]).spec.snapshots.times == (1, 3, 5)
+    for content, overrides in [
+        (text, ["time.stop=2", "snapshots.times=[1, 3]"]),
+        (text.replace("stop: 5", "stop: 2"), ["seeds=1"]),
+    ]:
+        with pytest.raises(InputError, match=r"snapshots\.times: [35] is after the end"):
+            loaded(tmp_path, content, overrides)
