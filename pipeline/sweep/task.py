@@ -33,6 +33,8 @@ LEAVING = threading.Event()
 
 _LOOK_EVERY = 0.25
 _FLUSH_AFTER = 2.0
+_WORK_PER_SAVING = 30
+"""However large the run or slow the disk, it works this many times as long as it saves."""
 
 
 @dataclass(frozen=True)
@@ -203,9 +205,9 @@ class _Performance:
                 name = checkpoint_name(self.batch, place + self.offset)
                 self.saved[place + self.offset] = name
                 self.work.write_checkpoint(name, self.engine.version, its_state())
-            # However slow the disk, saving takes no more than a tenth of the time.
             took = time.monotonic() - now
-            self.checkpointed = now + took + max(0, 9 * took - self.task.checkpoint_every)
+            delay = max(0, _WORK_PER_SAVING * took - self.task.checkpoint_every)
+            self.checkpointed = now + took + delay
         if self.stopping:
             raise _Stopped
 
