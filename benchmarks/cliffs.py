@@ -12,7 +12,8 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
-from lattice_timing import OutOfTime, prepare
+from hosts import OutOfTime
+from lattice_timing import prepare
 
 from episweep.engines.kmc import Kmc
 from episweep.kernels.lattice.planner import FORCING

@@ -4,25 +4,10 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+from hosts import QuietHost
 
 from episweep.engines.kmc import Kmc
 from episweep.study import load_study
-
-
-class OutOfTime(Exception):
-    """A run was abandoned, having already lost."""
-
-
-class _Host:
-    def __init__(self, deadline: float):
-        self.deadline = deadline
-
-    def pause(self, run, progress, state=None, beside=None):
-        if time.process_time() > self.deadline:
-            raise OutOfTime
-
-    def checkpoint(self, run):
-        return None
 
 
 def prepare(spec: dict, engine: Kmc, method: str = "auto") -> Callable[..., tuple]:
@@ -34,7 +19,7 @@ def prepare(spec: dict, engine: Kmc, method: str = "auto") -> Callable[..., tupl
 
     def timed(limit: float = np.inf) -> tuple[float, np.ndarray]:
         began = time.process_time()
-        pieces = list(engine.solve(batch, _Host(began + limit * len(batch))))
+        pieces = list(engine.solve(batch, QuietHost(began + limit * len(batch))))
         seconds = (time.process_time() - began) / len(batch)
         return seconds, np.concatenate([piece.values["counts"] for piece in pieces])
 

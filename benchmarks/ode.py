@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 from distributed import Client
+from hosts import QuietHost
 from scipy.integrate import solve_ivp
 
 import episweep
@@ -26,11 +27,6 @@ from episweep.study import load_study
 TIMES = np.arange(1.0, 101.0)
 START = 0.01
 PEER_POINTS = 100
-
-
-class QuietHost:
-    def pause(self, run, progress, state=None):
-        pass
 
 
 def sweep(side: int) -> dict:

@@ -20,6 +20,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+from hosts import QuietHost
 
 import episweep
 from episweep.engines.ssa import ENGINE
@@ -68,14 +69,6 @@ WORKLOADS = {
 }
 
 
-class _Host:
-    def pause(self, run, progress, state=None, beside=None):
-        pass
-
-    def checkpoint(self, run):
-        return None
-
-
 def processor_time() -> float:
     """Of this process and of its children that have ended."""
     times = os.times()
@@ -92,7 +85,7 @@ def time_ours(work: Workload, entropy: int) -> tuple[float, np.ndarray]:
             return seconds / work.runs, tree["ssa"]["counts"].squeeze()[:10_000].to_numpy()
     batch = load_study(work.spec(entropy)).grids["ssa"].batch(np.arange(work.runs))
     began = processor_time()
-    counts = np.concatenate([piece.values["counts"] for piece in ENGINE.solve(batch, _Host())])
+    counts = np.concatenate([piece.values["counts"] for piece in ENGINE.solve(batch, QuietHost())])
     return (processor_time() - began) / work.runs, counts
 
 

@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from commands import episweep, measure
+from hosts import QuietHost
 
 from episweep.study import load_study
 
@@ -40,14 +41,6 @@ MIXED = {
     "initial": {"fraction": {"I": 0.01}},
     "time": {"stop": 100},
 }
-
-
-class QuietHost:
-    def pause(self, *_, **__):
-        pass
-
-    def checkpoint(self, run):
-        return None
 
 
 def spread(values, unit: str) -> str:

@@ -67,7 +67,7 @@ class _Block(NamedTuple):
     coefficient: Floats
     """(term, lane)"""
     value: Floats
-    """(variable, lane): the series summed at `where`."""
+    """(variable, lane): the series summed at `place`."""
     step: Floats
     """(lane,): 0 where the run has stopped."""
     stretch: Floats

@@ -16,10 +16,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from episweep.kernels.arrays import Floats
+from episweep.kernels.arrays import Floats, aligned_zeros
 
 LANES = 8
-_CACHE_LINE = 64
 
 Vector: TypeAlias = Any
 """It exists only in compiled code."""
@@ -85,10 +84,7 @@ _operator(operator.le, {_FLOATS: "fcmp_ordered"}, "<=")
 
 def vector_array(*shape: int) -> Floats:
     """Zeros of shape (*shape, lane), placed so that no vector straddles two cache lines."""
-    size = math.prod(shape) * LANES
-    memory = np.zeros(size + _CACHE_LINE // 8)
-    first = -memory.ctypes.data % _CACHE_LINE // 8
-    return memory[first : first + size].reshape(*shape, LANES)
+    return aligned_zeros(math.prod(shape) * LANES, np.float64).reshape(*shape, LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -8,6 +8,8 @@ import numpy as np
 from episweep.grid.points import Setting
 
 PENDING, DONE, FAILED = 0, 1, 2
+FEW_SURVIVORS, DRIFTING = 1, 2
+"""Values of `status`, and of `qs_warning`."""
 PERCENTILES = (5, 25, 50, 75, 95)
 FIXED_POINTS = ("disease_free", "endemic")
 TIME_UNIT = "model time"

@@ -6,12 +6,12 @@ such sequence of them. `constant_step` keeps to the plan that is all rain.
 
 import numpy as np
 
+from episweep.kernels.arrays import signed, unsigned
 from episweep.kernels.jit import inline_part, kernel
 from episweep.kernels.lattice import agenda, lists, tail
 from episweep.kernels.lattice.layers import lay_out
 from episweep.kernels.lattice.plan import can_fire, is_contagion, reachable
 from episweep.kernels.lattice.planner import choose
-from episweep.kernels.lattice.records import signed, unsigned
 from episweep.kernels.lattice.run import Job, Run
 from episweep.kernels.lattice.sites import STATE
 from episweep.kernels.lattice.windows import run_window

@@ -9,14 +9,13 @@ A pick that falls left of the deck's top is given the top card instead. That is 
 among the very same entries, since nothing has looked at their order.
 """
 
-from episweep.kernels.arrays import Words
+from episweep.kernels.arrays import Narrow, Words, signed, unsigned
 from episweep.kernels.intrinsics import prefetch_far
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.layers import ROW, Layers
 from episweep.kernels.lattice.lists import Lists
 from episweep.kernels.lattice.picks import BLOCK, Picks
 from episweep.kernels.lattice.plan import DRIVERS, FAST_SITES
-from episweep.kernels.lattice.records import Narrow, signed, unsigned
 from episweep.kernels.random import below, exponential
 
 _CARDS = 2.0**17

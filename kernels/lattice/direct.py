@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from episweep.kernels.arrays import Floats, Integers
+from episweep.kernels.arrays import Floats, Integers, Narrow, signed
 from episweep.kernels.jit import inline_part, kernel, part
 from episweep.kernels.lattice import agenda
-from episweep.kernels.lattice.records import Narrow, signed
 from episweep.kernels.lattice.run import NO_ONE, Job, Run
 from episweep.kernels.lattice.sites import EAST, NORTH, SOUTH, STATES, WEST, neighbour
 from episweep.kernels.random import below, exponential, uniform

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from episweep.kernels.arrays import Bytes, Integers, Words
+from episweep.kernels.arrays import Bytes, Integers, Words, signed, unsigned
 from episweep.kernels.jit import part
-from episweep.kernels.lattice.records import signed, unsigned
 from episweep.kernels.lattice.sites import STATE, Frame, count_states
 from episweep.kernels.random import below, keyed_word, word
 

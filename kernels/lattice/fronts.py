@@ -1,6 +1,6 @@
 """Apply picks under a plan with lists, keeping the lists and the counts true after each."""
 
-from episweep.kernels.arrays import Bytes
+from episweep.kernels.arrays import Bytes, Narrow, narrow, signed, unsigned
 from episweep.kernels.intrinsics import prefetch, prefetch_far
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.layers import NOTABLE, ROW, Layers
@@ -15,7 +15,6 @@ from episweep.kernels.lattice.plan import (
     SOUTH_BONDS,
     Reach,
 )
-from episweep.kernels.lattice.records import Narrow, narrow, signed, unsigned
 from episweep.kernels.lattice.restart import must_jump
 from episweep.kernels.lattice.run import Run
 from episweep.kernels.lattice.sites import SOUTH, STATE, STATES, Frame, neighbour

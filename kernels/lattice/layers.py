@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep.kernels.arrays import Bytes, Floats
+from episweep.kernels.arrays import Bytes, Floats, signed
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.plan import (
     DRIVERS,
@@ -22,7 +22,7 @@ from episweep.kernels.lattice.plan import (
     is_watched,
     mark,
 )
-from episweep.kernels.lattice.records import record, signed
+from episweep.kernels.lattice.records import record
 from episweep.kernels.lattice.run import NO_ONE
 from episweep.kernels.lattice.sites import STATE, STATES
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from episweep.kernels.arrays import Bytes, Integers
+from episweep.kernels.arrays import Bytes, Integers, Narrow, aligned_zeros, signed, unsigned
 from episweep.kernels.intrinsics import trailing_zeros
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.plan import (
@@ -27,7 +27,7 @@ from episweep.kernels.lattice.plan import (
     rate_each,
     slack,
 )
-from episweep.kernels.lattice.records import Narrow, aligned_zeros, record, signed, unsigned
+from episweep.kernels.lattice.records import record
 from episweep.kernels.lattice.run import Run
 from episweep.kernels.lattice.sites import (
     EAST,

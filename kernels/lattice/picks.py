@@ -9,11 +9,10 @@ drawn.
 
 import numpy as np
 
-from episweep.kernels.arrays import Words
+from episweep.kernels.arrays import Words, narrow, signed, unsigned
 from episweep.kernels.jit import inline_part
 from episweep.kernels.lattice.layers import ROW, Layers
 from episweep.kernels.lattice.plan import RAIN
-from episweep.kernels.lattice.records import narrow, signed, unsigned
 from episweep.kernels.lattice.sites import EAST, SOUTH, Frame
 from episweep.kernels.random import keyed_word, uniform, word
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from episweep.kernels.arrays import Floats, Integers
+from episweep.kernels.arrays import Floats, Integers, signed
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.picks import CACHED_SITES
 from episweep.kernels.lattice.plan import (
@@ -30,7 +30,6 @@ from episweep.kernels.lattice.plan import (
     ways,
     work_out,
 )
-from episweep.kernels.lattice.records import signed
 from episweep.kernels.lattice.run import NO_ONE, Run
 from episweep.kernels.lattice.sites import STATES, count_bonds
 

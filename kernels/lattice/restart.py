@@ -7,9 +7,8 @@ A jump draws from the later half of those stored, which leaves the transient beh
 
 import numpy as np
 
-from episweep.kernels.arrays import Integers
+from episweep.kernels.arrays import Integers, unsigned
 from episweep.kernels.jit import inline_part, part
-from episweep.kernels.lattice.records import unsigned
 from episweep.kernels.lattice.run import Memory, Run
 from episweep.kernels.lattice.sites import STATE, count_states
 from episweep.kernels.random import below

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep.kernels.arrays import Bytes, Flags, Floats, Integers, Words
-from episweep.kernels.lattice.records import aligned_zeros, record, records
+from episweep.kernels.arrays import Bytes, Flags, Floats, Integers, Words, aligned_zeros
+from episweep.kernels.lattice.records import record, records
 from episweep.kernels.lattice.sites import Frame
 
 SCATTERED, REGIONS, TILE = range(3)

@@ -7,11 +7,10 @@ does nothing. Nothing is counted or listed, so the loop has no branch.
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep.kernels.arrays import Bytes
+from episweep.kernels.arrays import Bytes, unsigned
 from episweep.kernels.intrinsics import prefetch_far
 from episweep.kernels.jit import part
 from episweep.kernels.lattice.picks import AHEAD, CACHED_SITES, Picks
-from episweep.kernels.lattice.records import unsigned
 from episweep.kernels.lattice.sites import STATES
 
 

@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from episweep.engines.base import Arrays, Done, Engine, Host, Tile
-from episweep.engines.lattice import checkpoint, costs
+from episweep.engines.base import Arrays, Done, Engine, Host
+from episweep.engines.lattice import checkpoint, costs, strips
+from episweep.engines.lattice.jobs import empty_job, new_job, steps_of
 from episweep.grid.points import Batch, Points, Setting, Traits
-from episweep.kernels.arrays import Bytes, Floats, Integers, Words
+from episweep.kernels.arrays import Floats
 from episweep.kernels.lattice import agenda, auto, direct, restart
 from episweep.kernels.lattice.planner import Prices
-from episweep.kernels.lattice.run import NO_ONE, REGIONS, SCATTERED, TILE, Job, Run, new_run
-from episweep.kernels.lattice.sites import STATE
+from episweep.kernels.lattice.run import Job, Run, new_run
 from episweep.kernels.lattice.workspace import new_workspace, workspace_bytes
-from episweep.model.scheme import Scheme
 
-_STARTS = {"scattered": SCATTERED, "regions": REGIONS, "tile": TILE}
 _JOB_SECONDS = 0.1
 _JOB_BYTES = 2**23
-_BAND_SITES = 2**24
 _FIXED_BYTES = 2**26
 """For tables, and the bands of tiles and snapshots."""
 
@@ -56,28 +53,21 @@ class Kmc(Engine):
         setting, size = points.setting, points.size
         needed = size + _FIXED_BYTES + setting.restart * restart.past_bytes(size)
         if setting.method == "direct":
-            needed += direct.groups_bytes(_steps(setting.scheme), size)
+            needed += direct.groups_bytes(steps_of(setting.scheme), size)
         elif setting.method == "auto":
             needed += workspace_bytes(size, self.prices)
         return needed.astype(float)
 
     def warm(self, setting: Setting) -> None:
         advance, run, space = self._equip(setting, size=1)
-        advance(_empty_job(setting), run, space, float(self.slice_ns))
+        advance(empty_job(setting), run, space, float(self.slice_ns))
 
     def solve(self, batch: Batch, host: Host) -> Iterator[Done]:
-        streams, widths = batch.streams(), self._strip_widths(batch.points)
+        streams = batch.streams()
+        widths = strips.widths(batch.points.shape, self.strips_above, self.widest_strip)
         for first, end, saved in self._cut(batch, host):
-            job = _job(batch, streams, widths, first, end, host)
+            job = new_job(batch, streams, widths, first, end, host)
             yield from self._work(batch.points.setting, job, first, saved, host)
-
-    def _strip_widths(self, points: Points) -> Integers:
-        """(point,): the widest strip that divides the lattice, unless all that do are slivers."""
-        widths = points.shape[:, 1].copy()
-        choices = np.arange(self.widest_strip // 8 or 1, self.widest_strip + 1)
-        for point in np.flatnonzero(points.size > self.strips_above):
-            widths[point] = max(choices[widths[point] % choices == 0], default=widths[point])
-        return widths
 
     def _cut(self, batch: Batch, host: Host) -> Iterator[tuple[int, int, Arrays | None]]:
         """Stretches of runs to give to one kernel call. One with a checkpoint stands alone."""
@@ -95,13 +85,13 @@ class Kmc(Engine):
                 if index > first:
                     yield first, index, None
                 yield index, index + 1, saved
-                first, load, saved = index + 1, 0.0, None
+                first, load, saved = index + 1, 0.0, None  # It may be gigabytes.
         if first < len(batch):
             yield first, len(batch), None
 
     def _equip(self, setting: Setting, size: int) -> tuple[Callable[..., int], Run, Any]:
         """The method's kernel, and fresh state for lattices of up to `size` sites."""
-        steps = _steps(setting.scheme)
+        steps = steps_of(setting.scheme)
         past = int(restart.past_bytes(np.array(size))) if setting.restart else 0
         run = new_run(steps, setting.scheme.infected_mask(), size, past)
         if setting.method == "direct":
@@ -130,90 +120,12 @@ class Kmc(Engine):
                 yield Done({name: getattr(job, name)[given:current] for name in outputs})
                 given = current
             if request == agenda.LAY_TILE:
-                _lay_tile(host.tile(), _lattice(run))
+                strips.lay_tile(run, host.tile())
             elif request == agenda.TAKE_SNAPSHOT:
-                rows = functools.partial(_rows, _lattice(run))
+                rows = functools.partial(strips.rows, run)
                 host.snapshot(first + current, int(clock.snapshots) - 1, rows)
             elif request == agenda.PAUSE:
                 host.pause(first + current, float(clock.time / job.times[-1]), state)
-
-
-def _steps(scheme: Scheme) -> Integers:
-    """(reaction, 4): two reactants and two products."""
-    sides = (side for step in scheme.reactions for side in (step.reactants, step.products))
-    return np.array([(*side, NO_ONE)[:2] for side in sides], np.int64).reshape(-1, 4)
-
-
-def _own(array: Any, dtype: type) -> Any:
-    """Numba compiles anew for each layout of array, so kernels are given only the plainest."""
-    return np.require(array, dtype, ["C", "W", "A"])
-
-
-def _job(batch: Batch, streams: Words, widths: Integers, first: int, end: int, host: Host) -> Job:
-    points, setting = batch.points, batch.points.setting
-    used = slice(batch.point[first:end].min(), batch.point[first:end].max() + 1)
-    shape = (end - first, len(setting.times), len(setting.scheme.states))
-    wanted = np.zeros(end - first, bool)
-    if len(setting.snapshot_times):
-        wanted[:] = [host.wants_snapshots(run) for run in range(first, end)]
-    return _empty_job(setting)._replace(
-        stage_start=_own(points.stage_start[used], np.float64),
-        rates=_own(points.rates[used], np.float64),
-        move_share=_own(points.move_share[used], np.float64),
-        move_to=_own(points.move_to[used], np.int64),
-        shape=_own(points.shape[used], np.int64),
-        strip_width=_own(widths[used], np.int64),
-        start_counts=_own(points.counts[used], np.int64),
-        regions=_own(points.regions[used], np.int64),
-        point=_own(batch.point[first:end] - used.start, np.int64),
-        streams=_own(streams[first:end], np.uint64),
-        wants_snapshots=wanted,
-        counts=np.zeros(shape, np.int64),
-        restarts=np.zeros(shape[:2], np.int64),
-    )
-
-
-def _empty_job(setting: Setting) -> Job:
-    return Job(
-        periodic=bool(setting.periodic),
-        start=_STARTS[setting.start],
-        restart=bool(setting.restart),
-        times=_own(setting.times, np.float64),
-        snapshot_times=_own(setting.snapshot_times, np.float64),
-        stage_start=np.zeros((0, 0)),
-        rates=np.zeros((0, 0, 0)),
-        move_share=np.zeros((0, 0, 0)),
-        move_to=np.zeros((0, 0), np.int64),
-        shape=np.zeros((0, 0), np.int64),
-        strip_width=np.zeros(0, np.int64),
-        start_counts=np.zeros((0, 0), np.int64),
-        regions=np.zeros((0, 0, 0), np.int64),
-        point=np.zeros(0, np.int64),
-        streams=np.zeros((0, 0), np.uint64),
-        wants_snapshots=np.zeros(0, bool),
-        counts=np.zeros((0, 0, 0), np.int64),
-        restarts=np.zeros((0, 0), np.int64),
-    )
-
-
-def _lattice(run: Run) -> Bytes:
-    """(row, strip, column of the strip): a view of the sites."""
-    frame = run.frame
-    return run.sites[: frame.area].reshape(-1, frame.rows, frame.width).transpose(1, 0, 2)
-
-
-def _rows(lattice: Bytes, first: int, end: int) -> Bytes:
-    band: Bytes = np.bitwise_and(lattice[first:end], STATE, order="C")
-    return band.reshape(len(band), lattice[0].size)
-
-
-def _lay_tile(tile: Tile, lattice: Bytes) -> None:
-    (height, width), columns = tile.shape, lattice[0].size
-    band = max(1, _BAND_SITES // columns)
-    for first in range(0, height, band):
-        rows = np.tile(tile[first : first + band], columns // width).reshape(-1, *lattice[0].shape)
-        for top in range(first, len(lattice), height):
-            lattice[top : top + len(rows)] = rows
 
 
 ENGINE = Kmc()

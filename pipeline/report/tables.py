@@ -12,11 +12,12 @@ from episweep.analysis import distance, summary
 from episweep.errors import InputError
 from episweep.plot.selection import View, engines_of, finished, spread, sweep_axes, view
 from episweep.plot.style import engine_label, with_error
+from episweep.variables import DRIFTING, FEW_SURVIVORS
 
 _ROWS = 64
 _OUTBREAK = ("peak_fraction", "peak_time", "final_size", "outbreak_duration")
 _LASTING = ("peak_fraction", "peak_time", "end_fraction", "qs_mean", "qs_lifetime")
-_DOUBTS = {1: "few survive", 2: "drifting"}
+_DOUBTS = {FEW_SURVIVORS: "few survive", DRIFTING: "drifting"}
 
 
 def columns(table: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from episweep.grid.points import Points
 from episweep.kernels.arrays import Flags, Floats, Integers
+from episweep.variables import DRIFTING, FEW_SURVIVORS
 
 _BATCHES = 16
 _FEW = 10
 _DRIFT = 4.0
-_FEW_SURVIVORS, _DRIFTING = 1, 2
 
 
 class Pool:
@@ -94,7 +94,7 @@ class Pool:
         for values in results.values():
             values[~recurs | (total == 0)] = np.nan
         few = self.alive[:, -1] < np.minimum(_FEW, runs / 2)
-        warning = np.where(few, _FEW_SURVIVORS, _DRIFTING * drifting) * recurs
+        warning = np.where(few, FEW_SURVIVORS, DRIFTING * drifting) * recurs
         return results | {
             "qs_burn_in": np.where(runs > 0, self.burn_in, np.nan),
             "qs_warning": np.where(runs > 0, warning, -1),

@@ -11,7 +11,7 @@ from episweep.grid.axes import Grid
 from episweep.store.store import Store
 from episweep.store.work import load
 from episweep.sweep.backlog import gist
-from episweep.variables import DONE, FAILED, PENDING
+from episweep.variables import DONE, DRIFTING, FAILED, FEW_SURVIVORS, PENDING
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ def failures(store: Store) -> list[Failure]:
 def doubts(results: xr.DataTree) -> Iterator[str]:
     """Warnings on the quasi-stationary statistics."""
     troubles = {
-        1: "few runs survive (add seeds, or use method: restart)",
-        2: "the window is still drifting (run longer, or raise burn_in)",
+        FEW_SURVIVORS: "few runs survive (add seeds, or use method: restart)",
+        DRIFTING: "the window is still drifting (run longer, or raise burn_in)",
     }
     for name, node in results.children.items():
         if "qs_warning" in node.data_vars:

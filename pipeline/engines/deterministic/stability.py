@@ -88,9 +88,8 @@ def reproduction_number(network: Network, constants: Floats, point: Floats) -> F
     diagonal = np.arange(len(infected))
     exits[:, diagonal, diagonal] *= 1 + 1e-14 * (leak > 0)[:, None]
     exits[:, diagonal, diagonal] += leak[:, None]
-    radius = np.abs(_eigenvalues(np.asarray(np.linalg.solve(exits, births), dtype=float))).max(
-        axis=1
-    )
+    generation = np.asarray(np.linalg.solve(exits, births), dtype=float)
+    radius = np.abs(_eigenvalues(generation)).max(axis=1)
     r0[exists] = np.where((leak > 0) & (radius > 1e10), np.inf, radius)
     return r0
 
