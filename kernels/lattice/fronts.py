@@ -5,7 +5,7 @@ from episweep.kernels.intrinsics import prefetch, prefetch_far
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.layers import NOTABLE, ROW, Layers
 from episweep.kernels.lattice.lists import Lists, enlist, exceeds
-from episweep.kernels.lattice.picks import AHEAD, Picks, surplus, whole_lanes
+from episweep.kernels.lattice.picks import AHEAD, CACHED_SITES, Picks, surplus, whole_lanes
 from episweep.kernels.lattice.plan import (
     DRIVERS,
     EAST_BONDS,
@@ -24,7 +24,7 @@ _MARKS = 0xFF ^ STATE
 _FETCH_ABOVE = 2**21
 """On fewer sites, finding what to fetch costs more than the waits that it saves."""
 
-_SOON = 4
+_SOON = 8
 """How many picks before its turn a pick's data are brought from the outer caches."""
 
 
@@ -39,6 +39,7 @@ def apply(picks: Picks, count: int, layers: Layers, lists: Lists, reach: Reach, 
     for index in range(unsigned(count)):
         if far:
             _fetch_ahead(picks, index, layers, sites, scan_stride)
+        if frame.area > CACHED_SITES:
             _fetch_soon(picks, index + unsigned(_SOON), sites, entries, lists_begin)
         row = picks.row[index]
         if row < lists_begin:

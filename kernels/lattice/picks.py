@@ -23,7 +23,7 @@ AHEAD = 32
 """How many picks before its turn a pick's sites are fetched, if the cache is too small."""
 
 CACHED_SITES = 2**19
-"""Up to here, the uniform clock finds its sites in a near cache."""
+"""Up to here, picks find their sites in a near cache."""
 
 _LANES = 64
 
