@@ -1,43 +1,64 @@
-"""Time and peak memory of the first wave on ever larger lattices, from the real command.
+"""Time and peak memory of `waves` on ever larger lattices, from the real command.
 
-python benchmarks/size.py [--toy] [SIDE ...]
+python benchmarks/size.py [--toy] [--stop 40] [SIDE ...]
 
-The workload is `waves` of lattice.py up to t = 10, with one snapshot of all sites. Its events grow
-in proportion to the sites, so the time for a site compares the time for an event. The time of an
-empty sweep is taken off, and small lattices are run with several seeds.
+The workload is that of lattice.py, with a snapshot of all sites at the end. The time of an empty
+sweep is taken off. The first side is the yardstick: it is run with several seeds, before and after
+each of the others, since a machine's speed drifts over so long a run.
 """
 
 import argparse
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
+import xarray as xr
 from commands import measure
 from lattice import WORKLOADS
 
 
-def spec(side: int, seeds: int) -> dict:
-    waves = WORKLOADS["waves"]._replace(L=side, stop=10).spec(0)
-    snapshots = {"times": [10], "seeds": seeds}
-    return waves | {"engines": ["kmc"], "seeds": seeds, "snapshots": snapshots}
+class Cost(NamedTuple):
+    seconds: float
+    event_ns: float
+    memory: int
+
+    def __str__(self) -> str:
+        each = f"{self.event_ns:5.1f} ns an event"
+        return f"{self.seconds:7.1f} s a run   {each}   {self.memory / 1e9:.2f} GB in all"
+
+
+def events(store: Path) -> float:
+    """In all runs: the recoveries and losses of immunity, by their rates, and the infections."""
+    kmc = xr.open_zarr(store, group="kmc").load()
+    infected, immune = (kmc.counts.sel(state=state).astype(float) for state in "IR")
+    gained = infected.isel(time=-1) - infected.isel(time=0)
+    return float(((2 * kmc.k2 * infected + kmc.k3 * immune).integrate("time") + gained).sum())
+
+
+def run(side: int, stop: float, seeds: int, empty: float = 0) -> Cost:
+    spec = WORKLOADS["waves"]._replace(L=side, stop=stop).spec(0)
+    spec |= {"engines": ["kmc"], "seeds": seeds, "snapshots": {"times": [stop], "seeds": seeds}}
+    with tempfile.TemporaryDirectory() as folder:
+        result = measure(spec, store := Path(folder, "waves.zarr"), 1)
+        seconds = result.seconds - empty
+        return Cost(seconds / seeds, 1e9 * seconds / events(store), result.all_bytes)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sides", nargs="*", type=int, default=[4000, 12000, 40000])
+    parser.add_argument("--stop", type=float, default=WORKLOADS["waves"].stop)
     parser.add_argument("--toy", action="store_true", help="small sizes, to see that it works")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        empty = min(measure(spec(100, 1), folder / f"empty{k}.zarr", 1).seconds for k in range(2))
-        first = None
-        for side in [2000] if options.toy else options.sides:
-            seeds = 1 if options.toy else max(1, (12000 // side) ** 2)
-            result = measure(spec(side, seeds), folder / f"{side}.zarr", 1)
-            seconds = (result.seconds - empty) / seeds
-            first = first or seconds / side**2
-            each = f"{1e9 * seconds / side**2:.1f} ns a site ({seconds / side**2 / first:.2f}x)"
-            memory = f"{result.all_bytes / 1e9:.2f} GB in all"
-            print(f"{side:6} x {side:<6} {seconds:7.1f} s a run   {each}   {memory}", flush=True)
+    (first, *others), seeds = ([2000, 3000], 1) if options.toy else (options.sides, 8)
+    empty = min(run(100, options.stop, 1).seconds for _ in range(2))
+    before = run(first, options.stop, seeds, empty)
+    print(f"{first:6} {before}", flush=True)
+    for side in others:
+        cost, after = run(side, options.stop, 1, empty), run(first, options.stop, seeds, empty)
+        ratio = 2 * cost.event_ns / (before.event_ns + after.event_ns)
+        print(f"{side:6} {cost}   {ratio:.2f}x\n{first:6} {after}", flush=True)
+        before = after
 
 
 if __name__ == "__main__":
