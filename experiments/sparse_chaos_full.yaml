@@ -19,3 +19,6 @@ schedule:
 time: {stop: 21000, step: 10}
 quasi_stationary: {burn_in: 15000}
 snapshots: {times: 21000, block: 20}
+figures:
+  - {kind: snapshots, panels: L}
+  - {kind: trajectories, states: [I, R], panels: [state, L]}

@@ -17,3 +17,6 @@ time: {stop: 6000, step: 5}
 seeds: 2
 quasi_stationary: {burn_in: 4000}
 snapshots: {times: [600, 2200, 4000, 6000], seeds: 2}
+figures:
+  - {kind: snapshots}
+  - {kind: trajectories, states: [I, R], panels: state}

@@ -15,3 +15,6 @@ schedule:
 time: {stop: 6400, step: 5}
 quasi_stationary: {burn_in: 4000}
 snapshots: {times: 6400}
+figures:
+  - {kind: snapshots}
+  - {kind: trajectories, states: [I, R], panels: state}

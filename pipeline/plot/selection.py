@@ -65,6 +65,17 @@ def setting(name: str, value: Any) -> str:
     return f"{name} = {value if isinstance(value, int) else format(value, '.6g')}"
 
 
+def _later(spec: Spec, name: str, first: Any) -> str:
+    """What a title adds for a parameter that the schedule changes."""
+    changes = [(change.at, change.set[name]) for change in spec.schedule if name in change.set]
+    if any(isinstance(x, str) for change in changes for x in change):
+        return " at first"  # Formulas may differ between the lines of a panel.
+    made = sorted((x for x in changes if x[0] <= spec.time.samples()[-1]), key=lambda x: x[0])
+    if not made:
+        return ""
+    return " at first" if made[-1][1] == first else f" at first and {made[-1][1]:.6g} at last"
+
+
 @dataclass(frozen=True)
 class View:
     """Some engines' results, with only the dimensions left that a panel shows."""
@@ -83,8 +94,7 @@ class View:
             for data in self.engines.values()
             if name in data.coords and data[name].size == 1
         }
-        changed = {name for change in self.spec.schedule for name in change.set}
-        parts = [setting(k, value) + " at first" * (k in changed) for k, value in values.items()]
+        parts = [setting(k, value) + _later(self.spec, k, value) for k, value in values.items()]
         width = self.spec.lattice.width
         return [*parts, setting("width", width)] if width and "L" in values else parts
 

@@ -178,3 +178,19 @@ def test_mistakes_are_explained(study, ax, options, message):
 )
 def test_numbers_are_rounded_to_their_errors(value, error, text):
     assert style.with_error(value, error) == text
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ([(1, 0.5), (0.5, 2)], "k1 = 1 at first and 0.5 at last,"),
+        ([(0.5, 2), (1, 1)], "k1 = 1 at first,"),
+        ([(1, "2 * k1")], "k1 = 1 at first,"),
+        ([(1e6, 2)], "k1 = 1,"),
+    ],
+)
+def test_a_title_follows_the_schedule(run, ax, changes, told):
+    spec = SPECS["equations"] | {"engines": ["ode"], "parameters": {"k1": 1, "k2": 1, "k3": 0.1}}
+    schedule = [{"at": at, "set": {"k1": k1}} for at, k1 in changes]
+    plot.trajectories(run(spec | {"schedule": schedule}), ax=ax)
+    assert told in ax.get_title()
