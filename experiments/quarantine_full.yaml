@@ -1,4 +1,4 @@
-# Cost on 2 cores: 5 min, a guess
+# Cost on 2 cores: 3 min
 # After Semendyaeva and Makeev (2021). On a lattice with little migration, an SIR epidemic is a slow
 # smoulder: the mean field's peak is almost 30 times higher, and its epidemic 10 times shorter.
 description: Quarantine flattens and stretches an SIR epidemic, on the published 5000 x 5000 sites.

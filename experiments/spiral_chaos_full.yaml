@@ -1,6 +1,6 @@
-# Cost on 2 cores: 1 h, a guess
-# Published: I = 0.0027 and R = 0.53. Most of the time goes into growing the chaos; tiling the last
-# snapshot of `spiral_chaos` is quicker (see the gallery).
+# Cost on 2 cores: 36 min
+# Published: I = 0.0027 and R = 0.53. The chaos is grown as in `spiral_chaos`. Its last snapshot
+# is a quick start for `sparse_chaos_full` and `vaccination_full` (see the gallery).
 description: Spiral chaos at k3 = 0.005, on the published 20000 x 20000 sites.
 model: sirs
 engines: [kmc]

@@ -1,4 +1,4 @@
-# Cost on 2 cores: 15 h, a guess
+# Cost on 2 cores: 19 h, extrapolated
 # The published run: rings, then spirals, then chaos.
 description: Waves from a random start, on the published 20000 x 20000 sites.
 model: sirs

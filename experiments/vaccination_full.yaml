@@ -1,6 +1,6 @@
 # Cost on 2 cores: 8 h, a guess
 # Published: about 20 % ends it. Each run grows its own chaos first; starting them all from a
-# snapshot of `spiral_chaos` would be quicker.
+# snapshot of `spiral_chaos` is much quicker (see the gallery).
 description: Vaccination in the sparse chaos of k3 = 0.005.
 model: sirsv
 engines: [kmc]

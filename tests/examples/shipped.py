@@ -36,7 +36,8 @@ def cut_down(spec):
         held |= {"L": [smaller[rows] for rows in held["L"]]} if "L" in held else {}
         held.pop("seed", None)
         figure |= {"between": sooner(figure["between"])} if "between" in figure else {}
-    return spec | {"seeds": min(spec["seeds"], 3)}
+    seeds = spec["seeds"]
+    return spec | {"seeds": seeds[:3] if isinstance(seeds, list) else min(seeds, 3)}
 
 
 @pytest.mark.parametrize("name", shipped())
