@@ -112,3 +112,8 @@ def part(function: Function) -> Function:
 def inline_part(function: Function) -> Function:
     """Like `inline`, on the terms of `part`."""
     return cast("Function", numba.njit(forceinline=True, **_PART_OPTIONS)(function))
+
+
+def spliced(function: Function) -> Function:
+    """Paste a function into its callers before they compile. Only so can it return a record."""
+    return cast("Function", numba.njit(inline="always", **_PART_OPTIONS)(function))

@@ -4,24 +4,20 @@ When plans change, and to which, depends only on the run so far. Every plan is e
 such sequence of them. `constant_step` keeps to the plan that is all rain.
 """
 
-import numpy as np
-
-from episweep.kernels.arrays import signed, unsigned
 from episweep.kernels.jit import inline_part, kernel
-from episweep.kernels.lattice import agenda, lists, tail
-from episweep.kernels.lattice.layers import lay_out
+from episweep.kernels.lattice import agenda, borders, lists, tail
+from episweep.kernels.lattice.panels import view
 from episweep.kernels.lattice.plan import can_fire, is_contagion, reachable
-from episweep.kernels.lattice.planner import choose
+from episweep.kernels.lattice.reviews import review
 from episweep.kernels.lattice.run import Job, Run
-from episweep.kernels.lattice.sites import STATE
+from episweep.kernels.lattice.sites import count_states
 from episweep.kernels.lattice.windows import run_window
 from episweep.kernels.lattice.workspace import Status, Workspace
 
 MAX_SITES = 2**32 - 1
 
 _EVERY_STATE = -1
-_LEAP_NS = 100.0
-_capacity = inline_part(lists.capacity)
+_LEAP_NS = _RING_NS = 100.0
 
 
 @kernel
@@ -32,24 +28,63 @@ def advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
 
 @inline_part
 def _advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
-    status, clock = space.status, run.clock
+    status, clock, current = space.status, run.clock, space.panels.round
     while budget > 0:
-        request = agenda.attend(job, run)
-        if request != agenda.PROCEED:
-            return request
-        _note_states(status, run)
-        if clock.disturbed:
-            tail.forget(space.tail)
-        if clock.counts_suffice and not status.contagious:
-            tail.leap(space.tail, run, status.reachable)
-            budget -= _LEAP_NS
-            clock.disturbed = False
-            continue
-        if clock.disturbed or status.review_in <= 0:
-            _review(space, run, job.times[-1] - clock.time)
+        if not current.under_way:
+            request = agenda.attend(job, run)
+            if request != agenda.PROCEED:
+                return request
+            _note_states(status, run)
+            if clock.disturbed:
+                tail.forget(space.tail)
+            if clock.counts_suffice and not status.contagious:
+                tail.leap(space.tail, run, status.reachable)
+                budget -= _LEAP_NS
+                clock.disturbed = False
+                continue
+        if clock.disturbed or (status.review_in <= 0 and not current.under_way):
+            review(space, run, job.times[-1] - clock.time)
             budget -= run.frame.area
-        budget -= run_window(space, run)
+        work = _go_on(space, run)
+        budget -= work
+        status.review_in -= work
+        counts_due = clock.time == clock.until or status.review_in <= 0
+        if counts_due and not status.tracking and not current.under_way:
+            count_states(run.sites, run.frame.area, run.counts)
     return agenda.PAUSE
+
+
+@inline_part
+def _go_on(space: Workspace, run: Run) -> float:
+    """One window of the lattice, or of the panel whose turn it is. Returns the nominal work."""
+    current = space.panels.round
+    if current.panels > 1 and not current.under_way:
+        _begin_round(space, run)
+    own, own_lists = view(space.panels, current.turn, run, space.lists, run.counts)
+    work = run_window(space, own, own_lists)
+    run.clock.disturbed = lists.exceeds(own_lists.ledger, own_lists.ledger.limit)
+    if current.under_way and own.clock.time == own.clock.until:
+        current.turn, own.clock.time = current.turn + 1, run.clock.time
+        if current.turn == current.panels:
+            _end_round(space, run)
+            work += _RING_NS * space.borders.tally.rings
+    return work
+
+
+@inline_part
+def _begin_round(space: Workspace, run: Run) -> None:
+    panels, depth = space.panels, space.planner.prices.round
+    panels.round.under_way, panels.clock.time = True, run.clock.time
+    panels.clock.until = borders.freeze(space.borders, panels, run, space.status.reachable, depth)
+
+
+@inline_part
+def _end_round(space: Workspace, run: Run) -> None:
+    panels, reach = space.panels, space.plan.reach
+    panels.round.under_way, panels.round.turn, run.clock.time = False, 0, panels.clock.until
+    borders.thaw(space.borders, run, space.status.tracking)
+    if reach.has_lists and not run.clock.disturbed:
+        run.clock.disturbed = not borders.relist(space.borders, panels, run, space.lists, reach)
 
 
 @inline_part
@@ -67,24 +102,3 @@ def _note_states(status: Status, run: Run) -> None:
     status.contagious = status.constant_step
     for step in run.steps:
         status.contagious |= can_fire(step, states) & is_contagion(step)
-
-
-@inline_part
-def _review(space: Workspace, run: Run, time_left: float) -> None:
-    """Change plans if that is needed or pays. Reviews thin out while the plan holds."""
-    status, plan, planner, area = space.status, space.plan, space.planner, run.frame.area
-    room = 0 if status.constant_step else signed(_capacity(area, planner.prices.ample))
-    horizon = np.inf if run.clock.disturbed else time_left
-    run.clock.disturbed = False
-    changed = choose(planner, run, plan, status.reachable, room, horizon)
-    shortest = planner.prices.review * (area + 700.0 * len(run.counts) ** 3)
-    status.review_gap = shortest if changed else min(2 * status.review_gap, 16 * shortest)
-    status.review_in = np.inf if status.constant_step else status.review_gap
-    if not changed:
-        return
-    if status.tracking:
-        for site in range(unsigned(area)):
-            run.sites[site] &= STATE
-    status.tracking = plan.reach.has_lists or run.memory.stored > 0
-    lay_out(space.layers, plan, run.steps, len(run.counts), status.tracking)
-    lists.rebuild(space.lists, plan.reach, run, planner.need, room)

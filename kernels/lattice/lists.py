@@ -55,9 +55,6 @@ class Ledger:
     """Where the picks of this window take it to end."""
     limit = np.zeros(DRIVERS, np.int64)
     """Where its room ends."""
-    top = np.zeros(DRIVERS, np.int64)
-    cards = np.zeros(DRIVERS, np.int64)
-    """Where its deck ends, and how much is left of it; see `deck`."""
 
 
 class Lists(NamedTuple):
@@ -110,19 +107,29 @@ def _is_partner(sites: Bytes, other: int, site: int, partners: int) -> bool:
     return bool((partners >> (sites[unsigned(other)] & STATE) & 1 != 0) & (other != site))
 
 
-@part
-def rebuild(lists: Lists, reach: Reach, run: Run, need: Integers, entries: int) -> None:
-    """Share out so many entries, and fill the lists from sites that carry no marks."""
-    ledger, sites, size = lists.ledger, run.sites, run.frame.area
-    spare, shares = entries, 0
+@inline_part
+def least_entries(need: Integers, ledgers: int) -> int:
+    """What `rebuild` takes beside the spare entries, for needs shared by so many ledgers."""
+    entries = 0
     for driver in range(FAST_SITES, DRIVERS):
-        spare -= need[driver] + 2 * _MARGIN
+        entries += need[driver] + 2 * _MARGIN * ledgers
+    return entries
+
+
+@part
+def rebuild(lists: Lists, reach: Reach, run: Run, need: Integers, first: int, spare: int) -> None:
+    """Give the lists their needs and a share of spare entries, from the first on, and fill them.
+
+    The sites must carry no marks.
+    """
+    ledger, sites, size = lists.ledger, run.sites, run.frame.area
+    shares = 0
+    for driver in range(FAST_SITES, DRIVERS):
         shares += _share(reach, driver)
-    first = 0
     for driver in range(FAST_SITES, DRIVERS):
         ledger.start[driver] = ledger.end[driver] = first
         first += need[driver] + 2 * _MARGIN + spare * _share(reach, driver) // max(1, shares)
-        ledger.limit[driver], ledger.cards[driver] = first - _MARGIN, 0
+        ledger.limit[driver] = first - _MARGIN
 
     if not reach.has_lists:
         return

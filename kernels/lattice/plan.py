@@ -43,6 +43,8 @@ class Reach:
     partners = np.zeros(STATES, np.int64)
     """(state,): a bit for each state with which it makes a listed bond."""
     has_lists = False
+    panels = 1
+    """How many the lattice is cut into."""
     load = np.zeros((2, STATES, STATES + 1))
     """Scratch: the total rate so far by (in the bond lists or not, state, state or `NO_ONE`)."""
 
@@ -97,6 +99,20 @@ def reachable(steps: NDArray[Any], states: int) -> int:
                 if step.other != NO_ONE:
                     states |= 1 << step.new_other
     return states
+
+
+@part
+def ceilings(steps: NDArray[Any], states: int) -> tuple[float, float]:
+    """The greatest total rates of any one site and bond, given the states that can arise."""
+    site = bond = 0.0
+    for step in steps:
+        total = 0.0
+        for rival in steps:
+            total += rival.rate * ((rival.one == step.one) & (rival.other == step.other))
+            total += rival.rate * ((rival.one == step.other) & (rival.other == step.one))
+        total *= can_fire(step, states)
+        site, bond = (max(site, total), bond) if step.other == NO_ONE else (site, max(bond, total))
+    return site, bond
 
 
 @inline_part

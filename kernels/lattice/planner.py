@@ -4,6 +4,7 @@ The rarest states go into site lists, split in two by their total rates, and the
 may go into the bond lists. Each such plan is priced from the counts. A poor guess costs only time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from episweep.kernels.lattice.plan import (
     SOUTH_BONDS,
     Plan,
     can_fire,
+    ceilings,
     is_contagion,
     is_swap,
     is_watched,
@@ -53,8 +55,12 @@ class Prices(NamedTuple):
     """Scales the work between one choice of plan and the next."""
     ample: float = 2.0**23
     """Entries that the lists may hold between them, however few bytes a site that leaves."""
-    long_list: float = 2.0**25
-    """A list of more entries is picked through a deck."""
+    doubling: float = 2.0**28
+    """The sites of a lattice, or a panel, on which waiting for memory doubles all of the above."""
+    ring: float = 200.0
+    """A ring of a bond between panels, with its cluster."""
+    round: float = 0.125
+    """No price, but how often such a bond rings in a round, at most."""
 
 
 _DEAR, _RULED_OUT = 1e12, 1e40
@@ -87,19 +93,23 @@ def new_planner(prices: Prices, steps: int) -> Planner:
 
 
 @part
-def choose(planner: Planner, run: Run, plan: Plan, states: int, room: int, horizon: float) -> bool:
+def choose(
+    planner: Planner,
+    run: Run,
+    plan: Plan,
+    states: int,
+    room: int,
+    horizon: float,
+    cuts: tuple[int, int],
+) -> bool:
     """Put the cheapest plan into `plan` if that pays, and say whether it was changed.
 
     `states` is the set that can still arise, `room` the entries that lists may hold between them,
     and `horizon` the time in which a change must pay for itself; infinite if one is due anyway.
+    `cuts` are the fewest and the most panels that the plan may have.
     """
-    fastest = 0.0
-    for index, step in enumerate(run.steps):
-        planner.bonds[index] = 0
-        if can_fire(step, states) and is_contagion(step):
-            planner.bonds[index] = count_bonds(run.sites, run.frame, step.one, step.other)
-            fastest = max(fastest, step.rate)
-
+    fastest = _count_contagions(planner, run, states)
+    planner.trial.reach.panels = cuts[0]
     lowest, best = np.inf, (signed(NO_ONE), signed(NO_ONE), np.inf)
     for bond_floor in (np.inf, fastest / 4):
         for commonest in range(NO_ONE, len(run.counts)):
@@ -110,13 +120,52 @@ def choose(planner: Planner, run: Run, plan: Plan, states: int, room: int, horiz
                     if cost < lowest:
                         lowest, best = cost, (commonest, slowest, bond_floor)
 
-    if horizon < np.inf:
-        saving = 0.9 * _price(planner, run, plan, room) - lowest
-        if not saving * horizon > planner.prices.rebuild * run.frame.area:
-            return False
+    panels, held = cuts[0], _price(planner, run, plan, room) if horizon < np.inf else np.inf
+    if cuts[1] > 1:
+        border = planner.prices.ring * ceilings(run.steps, states)[1] * run.frame.rows
+        held = _in_panels(planner.prices, run.frame.area, held, plan.reach.panels, border)
+        _propose(planner, run, planner.trial, states, best[0], best[1], best[2])
+        lowest = np.inf
+        for count in range(cuts[0], cuts[1] + 1):
+            planner.trial.reach.panels = count
+            cost = _price(planner, run, planner.trial, room)
+            cost = _in_panels(planner.prices, run.frame.area, cost, count, border)
+            if cost < lowest:
+                lowest, panels = cost, count
+
+    saving = 0.9 * held - lowest
+    if horizon < np.inf and not saving * horizon > planner.prices.rebuild * run.frame.area:
+        return False
     _propose(planner, run, plan, states, best[0], best[1], best[2])
+    plan.reach.panels = panels
     _price(planner, run, plan, room)
     return True
+
+
+@part
+def measure(planner: Planner, run: Run, plan: Plan, states: int) -> None:
+    """Set `planner.need` for one panel, given as a run with its own counts."""
+    _count_contagions(planner, run, states)
+    _price(planner, run, plan, signed(0))
+
+
+@part
+def _count_contagions(planner: Planner, run: Run, states: int) -> float:
+    """Set `planner.bonds`, and return the rate of the fastest contagion."""
+    fastest = 0.0
+    for index, step in enumerate(run.steps):
+        planner.bonds[index] = 0
+        if can_fire(step, states) and is_contagion(step):
+            planner.bonds[index] = count_bonds(run.sites, run.frame, step.one, step.other)
+            fastest = max(fastest, step.rate)
+    return fastest
+
+
+@inline_part
+def _in_panels(prices: Prices, size: int, cost: float, panels: int, border: float) -> float:
+    """A plan's cost with the waits for memory, and with its borders at so much each."""
+    waits = cost * math.sqrt(size / panels / prices.doubling)
+    return cost + waits + (border * panels if panels > 1 else 0.0)
 
 
 @inline_part
@@ -211,7 +260,11 @@ def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
         need[EAST_BONDS] = need[SOUTH_BONDS] = min(size, bonds + uncounted)
     entries = need[FAST_SITES] + need[SLOW_SITES] + 2 * need[EAST_BONDS]
     cost *= 1 + 150 / (size + 100)  # On a tiny lattice, picks keep waiting for one another.
-    return np.inf if reach.has_lists and 1.1 * entries + 128 > room else float(cost)
+    return (
+        np.inf
+        if reach.has_lists and 1.1 * entries + 64 * (reach.panels + 1) > room
+        else float(cost)
+    )
 
 
 @inline_part

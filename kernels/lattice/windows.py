@@ -8,11 +8,12 @@ picks are evenly spaced in time.
 import math
 
 from episweep.kernels.jit import inline_part
-from episweep.kernels.lattice import deck, fronts, lists, picks, uniform
+from episweep.kernels.lattice import fronts, lists, picks, uniform
+from episweep.kernels.lattice.layers import Layers
+from episweep.kernels.lattice.lists import Ledger, Lists
 from episweep.kernels.lattice.picks import BLOCK, padded
 from episweep.kernels.lattice.plan import RAIN, ways
 from episweep.kernels.lattice.run import Run
-from episweep.kernels.lattice.sites import count_states
 from episweep.kernels.lattice.workspace import Workspace
 from episweep.kernels.random import gamma, poisson
 
@@ -24,11 +25,11 @@ _WINDOW_NS, _RAIN_NS, _LISTED_NS = 150.0, 2.0, 15.0
 
 
 @inline_part
-def run_window(space: Workspace, run: Run) -> float:
-    """Take a run through one window, no further than its next stop. Returns the nominal work."""
-    status, clock, ledger = space.status, run.clock, space.lists.ledger
+def run_window(space: Workspace, run: Run, own: Lists) -> float:
+    """Take a run with its own lists through a window, up to its next stop. Returns nominal work."""
+    status, clock, ledger = space.status, run.clock, own.ledger
     listed = lists.set_bounds(ledger, space.plan.reach, run.frame.area)
-    rate = _set_rates(space, run.frame.area)
+    rate = _set_rates(space.layers, ledger, run.frame.area)
     if rate == 0:
         clock.time = clock.until
         return _WINDOW_NS
@@ -43,7 +44,7 @@ def run_window(space: Workspace, run: Run) -> float:
         count = _steps_by(end, run, rate) - _steps_by(clock.time, run, rate)
     else:
         count = poisson(run.stream, rate * span)
-    cut_at = _fire(space, run, count)
+    cut_at = _fire(space, run, own, count)
     if cut_at and status.constant_step:
         end = clock.stage_began + (_steps_by(clock.time, run, rate) + cut_at + 0.5) / rate
     elif cut_at:
@@ -52,12 +53,7 @@ def run_window(space: Workspace, run: Run) -> float:
         end = clock.time + span * before / (before + gamma(run.stream, count - cut_at + 1.0))
     clock.time = min(end, clock.until)
 
-    work: float = _WINDOW_NS + (cut_at or count) * pick_ns
-    status.review_in -= work
-    if not status.tracking and (clock.time == clock.until or status.review_in <= 0):
-        count_states(run.sites, run.frame.area, run.counts)
-    clock.disturbed = lists.exceeds(ledger, ledger.limit)
-    return work
+    return float(_WINDOW_NS + (cut_at or count) * pick_ns)
 
 
 @inline_part
@@ -66,9 +62,9 @@ def _steps_by(time: float, run: Run, rate: float) -> int:
 
 
 @inline_part
-def _set_rates(space: Workspace, area: int) -> float:
+def _set_rates(layers: Layers, ledger: Ledger, area: int) -> float:
     """Fix the rate of picks on each layer, and return that of all."""
-    layers, ledger, total = space.layers, space.lists.ledger, 0.0
+    total = 0.0
     for layer in range(1, layers.extent.end[-1]):
         driver = layers.driver[layer]
         choices = area if driver == RAIN else ledger.bound[driver] - ledger.start[driver]
@@ -79,7 +75,7 @@ def _set_rates(space: Workspace, area: int) -> float:
 
 
 @inline_part
-def _fire(space: Workspace, run: Run, count: int) -> int:
+def _fire(space: Workspace, run: Run, own: Lists, count: int) -> int:
     """Draw and apply `count` picks. If one ends the window, say how many that made; otherwise 0."""
     for first in range(0, count, BLOCK):
         block = min(BLOCK, count - first)
@@ -87,11 +83,8 @@ def _fire(space: Workspace, run: Run, count: int) -> int:
         if not space.status.tracking:
             uniform.apply(space.picks, block, space.layers.outcomes, run.sites, run.frame.area)
             continue
-        fronts.place(space.picks, block, space.layers, space.lists)
-        if run.frame.area > space.planner.prices.long_list:
-            deck.renew(space.lists, run.stream, space.planner.prices.long_list, space.picks.listed)
-            deck.deal(space.picks, block, space.layers, space.lists)
-        cut_at = fronts.apply(space.picks, block, space.layers, space.lists, space.plan.reach, run)
+        fronts.place(space.picks, block, space.layers, own)
+        cut_at = fronts.apply(space.picks, block, space.layers, own, space.plan.reach, run)
         if cut_at:
             return first + cut_at
     return 0

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from episweep.kernels.arrays import Integers
+from episweep.kernels.lattice.borders import Borders, new_borders
 from episweep.kernels.lattice.layers import Layers, new_layers
 from episweep.kernels.lattice.lists import Lists, capacity, new_lists
+from episweep.kernels.lattice.panels import Panels, new_panels
 from episweep.kernels.lattice.picks import Picks
 from episweep.kernels.lattice.plan import Plan, new_plan
 from episweep.kernels.lattice.planner import Planner, Prices, new_planner
@@ -40,6 +42,8 @@ class Workspace(NamedTuple):
     tail: Tail
     planner: Planner
     picks: Picks
+    panels: Panels
+    borders: Borders
 
 
 def new_workspace(steps: int, size: int, prices: Prices, constant_step: bool) -> Workspace:
@@ -54,6 +58,8 @@ def new_workspace(steps: int, size: int, prices: Prices, constant_step: bool) ->
         tail=record(Tail),
         planner=new_planner(prices, steps),
         picks=record(Picks),
+        panels=new_panels(),
+        borders=new_borders(size),
     )
 
 

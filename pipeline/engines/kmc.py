@@ -34,7 +34,7 @@ class Kmc(Engine):
     widest_strip: int = 256
 
     traits = Traits("kmc", lattice=True, discrete=True, stochastic=True)
-    version = 1
+    version = 2
 
     def outputs(self, setting: Setting) -> tuple[str, ...]:
         return ("counts", "restarts") if setting.restart else ("counts",)

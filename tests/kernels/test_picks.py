@@ -5,10 +5,8 @@ import pytest
 from scipy import stats
 
 from episweep.kernels.jit import routine
-from episweep.kernels.lattice import deck, picks
+from episweep.kernels.lattice import picks
 from episweep.kernels.lattice.layers import ROW, new_layers
-from episweep.kernels.lattice.lists import new_lists
-from episweep.kernels.lattice.plan import FAST_SITES
 from episweep.kernels.lattice.records import record
 from episweep.kernels.lattice.sites import Frame, neighbour, set_frame
 from episweep.kernels.random import keyed_word
@@ -84,36 +82,6 @@ def test_layers_thinner_than_the_short_word_keep_their_share():
     layers = rain_of(1000.25, 1000.26, 1000.5, 1000.9, 2.0**30)
     layers_at(1000, record(picks.Picks), fresh_stream(), layers, chosen)
     assert_mean(chosen.reshape(-1, 1) == np.arange(1, 6), [0.25, 0.01, 0.24, 0.4, 0.1])
-
-
-def test_picks_through_a_deck_are_uniform_and_independent():
-    @routine
-    def pick(block, stream, layers, lists, places):
-        for turn in range(len(places)):
-            for slot in range(BLOCK):
-                block.where[slot], block.row[slot] = places[turn, slot], ROW
-            deck.renew(lists, stream, 0.0, block.listed)
-            deck.deal(block, BLOCK, layers, lists)
-            for slot in range(BLOCK):
-                places[turn, slot] = lists.entries[block.where[slot]]
-
-    length, layers = 1_000_000, new_layers(1)
-    lists = new_lists(length)
-    lists.entries[:], lists.ledger.end[FAST_SITES] = np.arange(length), length
-    layers.extent.end[FAST_SITES:] = 2
-    places = np.random.default_rng(0).integers(length, size=(500, BLOCK))
-    picked = places.copy()
-    pick(record(picks.Picks), fresh_stream(), layers, lists, picked)
-
-    assert (picked != places).mean() > 0.9
-    assert np.array_equal(np.sort(lists.entries), np.arange(length))
-    picked = picked.ravel()
-    assert_plausible(stats.kstest(picked / length, "uniform").pvalue)
-    assert_mean(picked[0::2] < picked[1::2], 0.5)
-    times_picked = np.bincount(picked, minlength=length)
-    assert_mean(
-        times_picked[:, None] == range(3), stats.poisson.pmf(range(3), len(picked) / length)
-    )
 
 
 def test_keyed_words_are_splitmix64_when_the_second_key_is_zero():

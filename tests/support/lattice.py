@@ -13,22 +13,34 @@ RESTLESS = Prices(firing=5, rain=1, site_pick=4, bond_pick=1, event=0, scan=0, r
 CRAMPED = FORCING["all lists"]._replace(ample=150)
 """Lists are wanted, but keep running out of room."""
 
+
+def in_panels(prices):
+    """As many as there is room for."""
+    return prices._replace(doubling=1e-9, ring=0)
+
+
 PRICES = {
     "direct": Prices(),
     "auto": Prices(),
     **FORCING,
     "switching": RESTLESS,
     "cramped": CRAMPED,
-    "decks": FORCING["all lists"]._replace(long_list=0),
+    "uniform in panels": in_panels(FORCING["uniform"]),
+    "lists in panels": in_panels(FORCING["all lists"]),
+    "switching in panels": RESTLESS._replace(doubling=1, ring=0.5),
+    "cramped in panels": in_panels(CRAMPED._replace(ample=270)),
 }
 EXACT_METHODS = tuple(PRICES)
 
 
-def simulate(spec, method="auto", host=None, **options):
+def simulate(spec, method="auto", host=None, prices=None, **options):
     """The outputs of `kmc` by a method of the spec's, or by one that `auto` is forced into."""
     named = method if method in ("direct", "constant_step") else "auto"
     _, batch = prepare({**spec, "lattice": {**spec["lattice"], "method": named}}, "kmc")
-    engine = Kmc(PRICES.get(method, Prices()), **options)
+    if method.endswith("in panels"):
+        columns = int(batch.points.shape[:, 1].min())
+        options = {"strips_above": 0, "widest_strip": min(7, columns // 2)} | options
+    engine = Kmc(PRICES.get(method, Prices())._replace(**prices or {}), **options)
     pieces = [piece.values for piece in engine.solve(batch, host or MemoryHost())]
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
@@ -45,10 +57,10 @@ def sirs(L, start, stop, samples=1, seeds=1, lattice=None, **rates):
     }
 
 
-def assert_solves_master_equation(spec, **options):
+def assert_solves_master_equation(spec, methods=EXACT_METHODS, **options):
     """Each method's mean counts at one point are those of `master_lattice`."""
     exact = solve(spec, "master_lattice")
-    for method in EXACT_METHODS:
+    for method in methods:
         counts = simulate(spec, method, **options)["counts"]
         size = counts[0, 0].sum()
         assert (counts.sum(axis=2) == size).all()

@@ -34,8 +34,11 @@ def load(run: Run, space: Any, saved: Arrays) -> tuple[Run, Any]:
 
 
 def _lists(arrays: Arrays) -> list[tuple[str, slice]]:
-    ends = zip(arrays["method.lists.ledger.start"], arrays["method.lists.ledger.end"], strict=True)
-    return [(f"{_ENTRIES}.{driver}", slice(*used)) for driver, used in enumerate(ends)]
+    """Those that hold anything: the whole lattice's, or else each panel's."""
+    panels = int(arrays.get("method.panels.round.panels", 1))
+    ledger = "method.lists.ledger" if panels == 1 else "method.panels.ledgers"
+    start, end = (np.atleast_2d(arrays[f"{ledger}.{x}"])[:panels].ravel() for x in ("start", "end"))
+    return [(f"{_ENTRIES}.{i}", slice(start[i], end[i])) for i in np.flatnonzero(end > start)]
 
 
 def _flatten(state: Any, name: str) -> dict[str, NDArray[Any]]:
@@ -51,16 +54,19 @@ def _flatten(state: Any, name: str) -> dict[str, NDArray[Any]]:
 
 
 def _restore(fresh: State, saved: Arrays, name: str) -> State:
-    """Undo `_flatten`, given a state of the same form. Plain arrays are taken over, not copied."""
+    """Undo `_flatten`, given a state of the same form. Plain arrays are taken over, not copied.
+
+    What the version that saved it did not yet have stays as it is in the fresh state.
+    """
     state: Any = fresh
     if isinstance(fresh, tuple):
         parts = (_restore(getattr(state, key), saved, f"{name}.{key}") for key in state._fields)
         state = state._make(parts)
     elif isinstance(fresh, float):
-        state = float(saved[name])
+        state = float(saved.get(name, fresh))
     elif state.dtype.names:
         for field in state.dtype.names:
-            state[field] = saved[f"{name}.{field}"]
+            state[field] = saved.get(f"{name}.{field}", state[field])
     else:
-        state = np.require(saved[name], state.dtype, ["C", "W", "A"])
+        state = np.require(saved.get(name, fresh), state.dtype, ["C", "W", "A"])
     return state  # type: ignore[no-any-return]

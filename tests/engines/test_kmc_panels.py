@@ -1,0 +1,108 @@
+"""What is special to a lattice cut into panels. The other tests of `kmc` run in panels as well."""
+
+import numpy as np
+import pytest
+
+from episweep.engines.kmc import Kmc
+from episweep.kernels.lattice.panels import MOST_PANELS
+from tests.support.lattice import (
+    EXACT_METHODS,
+    PRICES,
+    Watcher,
+    assert_solves_master_equation,
+    simulate,
+    sirs,
+)
+from tests.support.solving import prepare
+
+IN_PANELS = [method for method in EXACT_METHODS if method.endswith("in panels")]
+
+
+def at_pauses(spec, method, *names, **options):
+    """(pause, name): some single numbers of the method's state."""
+    seen = []
+    look = Watcher(lambda run, progress, state: seen.append([+state[name] for name in names]))
+    simulate(spec, method, look, **options)
+    return np.array(seen)
+
+
+@pytest.mark.parametrize("method", IN_PANELS)
+@pytest.mark.parametrize("L", [3, 100])
+def test_the_methods_in_panels_are_what_they_claim(method, L):
+    spec = sirs(L, 0.1, 1, seeds=20 if L == 3 else 1, d=1)
+    names = "method.panels.round.turn", "method.borders.tally.rings"
+    assert at_pauses(spec, method, *names, slice_ns=100 * L).max(axis=0).min() > 0
+
+
+@pytest.mark.parametrize("boundary", ["free", "periodic"])
+def test_a_round_is_exact_however_long(boundary):
+    """Clusters then cover much of the lattice, and the order of their rings matters most."""
+    corner = {"regions": [{"state": "I", "rows": [0, 1], "columns": [0, 1]}]}
+    spec = sirs(3, corner, 1, 2, 20_000, {"boundary": boundary}, k1=1.5, k3=2, d=0.5)
+    assert_solves_master_equation(spec, IN_PANELS, prices={"round": 1.0})
+
+
+@pytest.mark.parametrize("method", IN_PANELS)
+def test_counts_and_lists_are_true_between_rounds(method):
+    """A small room overflows in the middle of rounds, and plans change there."""
+    between, reviewed_within = [], []
+
+    def look(run, progress, state):
+        if state["method.panels.round.under_way"]:
+            reviewed_within.append(bool(state["run.clock.disturbed"]))
+        elif not state["run.clock.disturbed"]:
+            between.append(progress)
+            check_lists(state)
+
+    spec = sirs(60, 0.002, 4, seeds=3, k1=10, k2=0.3, k3=0.2)
+    simulate(spec, method, Watcher(look), slice_ns=1, widest_strip=15)
+    assert len(between) > 100
+    assert any(reviewed_within) or method != "cramped in panels"
+
+
+def check_lists(state):
+    """Each list holds its marked sites once, and every site whose state belongs there is marked."""
+    sites, panels = state["run.sites"], int(state["method.panels.round.panels"])
+    if not state["method.status.tracking"]:
+        assert sites.max() < 3
+        return
+    assert np.bincount(sites & 15, minlength=3).tolist() == state["run.counts"].tolist()
+    home = state["method.plan.reach.home"][sites & 15]
+    for driver in range(1, 5):
+        marked = sites & (8 << driver) != 0
+        listed = [
+            state.get(f"method.lists.entries.{5 * panel + driver}", np.zeros(0, int)) + first
+            for panel, first in enumerate(state["method.panels.first"][:panels])
+        ]
+        assert np.array_equal(np.sort(np.concatenate(listed)), np.flatnonzero(marked))
+        assert marked[home == driver].all()
+
+
+def test_more_strips_than_panels_are_shared_unevenly():
+    spec = sirs(4, 0.1, 0.1, lattice={"width": 100})
+    seen = []
+    look = Watcher(lambda run, progress, state: seen.append(state["method.panels.first"].copy()))
+    simulate(spec, "uniform in panels", look, slice_ns=1, widest_strip=1)
+    assert len(seen[0]) == MOST_PANELS + 1
+    assert set(np.diff(seen[0])) == {4, 8}
+    assert seen[0][-1] == 400
+
+
+@pytest.mark.parametrize(("infected", "cut"), [(0.1, True), (1e-7, False)])
+def test_a_large_lattice_is_cut_only_while_it_is_busy(infected, cut):
+    spec = sirs(8000, infected, 1e-3, k1=10)
+    panels = at_pauses(spec, "auto", "method.panels.round.panels", slice_ns=1e6)
+    assert (panels.max() > 1) == cut
+
+
+def test_a_lattice_that_restarts_stays_whole():
+    spec = sirs(12, 0.2, 5) | {"quasi_stationary": {"method": "restart"}}
+    panels = at_pauses(spec, "lists in panels", "method.panels.round.panels", slice_ns=1e3)
+    assert panels.max() == 1
+
+
+def test_clusters_that_outgrow_their_room_are_an_error():
+    _, batch = prepare(sirs(200, 0.1, 100, lattice={"width": 4000}), "kmc")
+    engine = Kmc(PRICES["uniform in panels"]._replace(round=1e3), strips_above=0, widest_strip=2000)
+    with pytest.raises(MemoryError, match="outgrown"):
+        list(engine.solve(batch, Watcher(lambda *_: None)))
