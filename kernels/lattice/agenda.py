@@ -77,7 +77,7 @@ def _begin_run(job: Job, run: Run, point: int) -> None:
     rows, columns = job.shape[point, 0], job.shape[point, 1]
     set_frame(run.frame, rows, columns, job.strip_width[point], job.periodic)
     if job.start == SCATTERED:
-        filling.scatter(run.sites, run.frame.area, run.stream, job.start_counts[point], run.counts)
+        filling.scatter(run.sites, run.frame, run.stream, job.start_counts[point], run.counts)
     elif job.start == REGIONS:
         filling.paint(run.sites, run.frame, job.regions[point])
 
@@ -89,7 +89,7 @@ def _begin_stage(job: Job, run: Run, point: int) -> None:
         share = job.move_share[point, stage, state]
         if share > 0:
             filling.convert(run.sites, size, run.stream, state, job.move_to[point, stage], share)
-    count_states(run.sites, size, run.counts)
+    count_states(run.sites, run.frame, run.counts)
     for index in range(len(run.steps)):
         run.steps[index].rate = job.rates[point, stage, index]
     clock.stages += 1

@@ -50,7 +50,7 @@ def _advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
         status.review_in -= work
         counts_due = clock.time == clock.until or status.review_in <= 0
         if counts_due and not status.tracking and not current.under_way:
-            count_states(run.sites, run.frame.area, run.counts)
+            count_states(run.sites, run.frame, run.counts)
     return agenda.PAUSE
 
 

@@ -22,8 +22,8 @@ from episweep.kernels.lattice.picks import AHEAD
 from episweep.kernels.lattice.plan import Reach, ceilings
 from episweep.kernels.lattice.records import record
 from episweep.kernels.lattice.run import NO_ONE, Run
-from episweep.kernels.lattice.sites import EAST, STATE, neighbour
-from episweep.kernels.random import below, exponential, poisson, uniform
+from episweep.kernels.lattice.sites import SOUTH, STATE, neighbour
+from episweep.kernels.random import below, exponential, uniform
 
 
 class Tally:
@@ -72,16 +72,19 @@ def freeze(borders: Borders, panels: Panels, run: Run, states: int, depth: float
     """Begin a round in which a bond rings `depth` times on average, or fewer. Returns its end."""
     tally, frame, clock = borders.tally, run.frame, run.clock
     tally.site_rate, tally.bond_rate = ceilings(run.steps, states)
-    depth = min(depth, _expected_rings(frame.area) / (frame.rows * panels.round.panels))
+    depth = min(depth, _expected_rings(frame.area) / (frame.columns * panels.round.panels))
     end = min(clock.until, clock.time + depth / (tally.bond_rate + tally.site_rate / 4))
     span, tally.rings = end - clock.time, 0
+    gap = 1 / (tally.bond_rate * span)
     for panel in range(panels.round.panels):
-        last = panels.first[panel + 1] - 1
-        for _ in range(poisson(run.stream, tally.bond_rate * span * frame.rows)):
-            site = last - below(run.stream, frame.rows) * frame.width
-            other = neighbour(frame, site, EAST)
+        last_row, column = panels.first[panel + 1] - frame.width, gap * exponential(run.stream)
+        while column < frame.columns:
+            strip, offset = divmod(int(column), frame.width)
+            site = strip * frame.period[SOUTH] + last_row + offset
+            other = neighbour(frame, site, SOUTH)
             if other != site:
                 _note_ring(borders, site, other)
+            column += gap * exponential(run.stream)
     _follow_rings(borders, panels, run, span)
     return float(end)
 
@@ -116,7 +119,7 @@ def _follow_rings(borders: Borders, panels: Panels, run: Run, span: float) -> No
                 if uniform(run.stream) * rate < tally.site_rate:
                     _note_ring(borders, site, site)
                     continue
-                panel = panel_of(panels, site, panel)
+                panel = panel_of(panels, run.frame, site, panel)
                 first = panels.first[panel]
                 other = first + neighbour(panels.frames[panel], site - first, below(run.stream, 4))
                 if sites[other] & STATE != inert:  # Else it is an edge, or was seen from there.
@@ -179,7 +182,7 @@ def relist(borders: Borders, panels: Panels, run: Run, lists: Lists, reach: Reac
     for index in range(borders.tally.frozen):
         for offset in (-run.frame.width, run.frame.width):
             prefetch_far(run.sites, borders.sites[index + AHEAD] + offset)
-        panel = panel_of(panels, borders.sites[index], panel)
+        panel = panel_of(panels, run.frame, borders.sites[index], panel)
         own, own_lists = view(panels, panel, run, lists, run.counts)
         site = borders.sites[index] - panels.first[panel]
         enlist(own_lists, reach, own.sites, own.frame, site, own.sites[site] & STATE)

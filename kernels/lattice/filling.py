@@ -42,13 +42,13 @@ def convert(sites: Bytes, size: int, stream: Words, old: int, new: int, chance: 
 
 
 @part
-def scatter(sites: Bytes, size: int, stream: Words, wanted: Integers, counts: Integers) -> None:
+def scatter(sites: Bytes, frame: Frame, stream: Words, wanted: Integers, counts: Integers) -> None:
     """Place exactly `wanted` (state,) people at random, and leave that in `counts`.
 
     Common states are first sprinkled in one sweep each, a little too thinly; random sites then make
     up the difference. Neither step tells one site from another, so all arrangements are as likely.
     """
-    commonest = 0
+    size, commonest = frame.area, 0
     for state in range(len(wanted)):
         if wanted[state] > wanted[commonest]:
             commonest = state
@@ -59,7 +59,7 @@ def scatter(sites: Bytes, size: int, stream: Words, wanted: Integers, counts: In
         if state != commonest and sprinkled > size / 128:
             convert(sites, size, stream, commonest, state, sprinkled / untouched)
             untouched -= sprinkled
-    count_states(sites, size, counts)
+    count_states(sites, frame, counts)
     for state in range(len(wanted)):
         while counts[state] < wanted[state]:
             site = below(stream, size)

@@ -122,8 +122,7 @@ def rebuild(lists: Lists, reach: Reach, run: Run, need: Integers, first: int, sp
 
     The sites must carry no marks.
     """
-    ledger, sites, size = lists.ledger, run.sites, run.frame.area
-    shares = 0
+    ledger, sites, frame, shares = lists.ledger, run.sites, run.frame, 0
     for driver in range(FAST_SITES, DRIVERS):
         shares += _share(reach, driver)
     for driver in range(FAST_SITES, DRIVERS):
@@ -140,14 +139,16 @@ def rebuild(lists: Lists, reach: Reach, run: Run, need: Integers, first: int, sp
         for other in range(len(run.counts)):
             if run.counts[state] <= run.counts[other]:
                 seeds |= (reach.partners[state] >> other & 1) << state
-    for first in range(0, size, _STRETCH):
-        found = 0
-        for offset in range(unsigned(min(_STRETCH, size - first))):
-            found |= (seeds >> (sites[unsigned(first) + offset] & STATE) & 1) << signed(offset)
-        while found:
-            site = first + signed(trailing_zeros(found))
-            enlist(lists, reach, sites, run.frame, site, sites[site] & STATE)
-            found &= found - 1
+    for strip in range(0, frame.span, frame.period[SOUTH]):
+        end = strip + frame.extent[SOUTH]
+        for first in range(strip, end, _STRETCH):
+            found = 0
+            for offset in range(unsigned(min(_STRETCH, end - first))):
+                found |= (seeds >> (sites[unsigned(first) + offset] & STATE) & 1) << signed(offset)
+            while found:
+                site = first + signed(trailing_zeros(found))
+                enlist(lists, reach, sites, frame, site, sites[site] & STATE)
+                found &= found - 1
 
 
 @inline_part

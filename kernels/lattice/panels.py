@@ -1,8 +1,8 @@
-"""A huge lattice, cut into upright panels that take turns.
+"""A huge lattice, cut into panels, one above another, that take turns.
 
 Random visits to gigabytes wait mostly for memory. So time passes in short *rounds*. In each, one
-panel after another is run alone, as a lattice with free sides and lists of its own. `borders`
-sees to the bonds between them, so that nothing is approximated.
+panel after another is run alone, as a lattice with free edges there and lists of its own.
+`borders` sees to the bonds between them, so that nothing is approximated.
 """
 
 from typing import Any, NamedTuple
@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep.kernels.arrays import Integers, signed
+from episweep.kernels.arrays import Integers, narrow, signed
 from episweep.kernels.jit import inline_part, part, spliced
 from episweep.kernels.lattice.lists import Ledger, Lists
 from episweep.kernels.lattice.records import record, records
 from episweep.kernels.lattice.run import Clock, Run
-from episweep.kernels.lattice.sites import EAST, SOUTH, STATES, WEST, Frame, set_frame
+from episweep.kernels.lattice.sites import EAST, SOUTH, STATES, Frame, keep_rows, set_frame
 
 MOST_PANELS = 64
 
@@ -56,23 +56,23 @@ def new_panels() -> Panels:
 
 @part
 def cut(panels: Panels, frame: Frame, count: int) -> None:
-    """Share the strips among so many panels, as evenly as they go."""
-    strips = frame.columns // frame.width
+    """Share the rows among so many panels, as evenly as they go."""
     panels.round.panels = count
     for panel in range(count):
-        begin, end = panel * strips // count, (panel + 1) * strips // count
+        top, end = panel * frame.rows // count, (panel + 1) * frame.rows // count
         own = panels.frames[panel]
-        set_frame(own, frame.rows, (end - begin) * frame.width, frame.width, frame.seam[SOUTH] != 0)
-        own.seam[EAST] = own.seam[WEST] = 0
-        panels.first[panel + 1] = panels.first[panel] + own.area
+        set_frame(own, frame.rows, frame.columns, frame.width, frame.seam[EAST] != 0)
+        keep_rows(own, end - top)
+        panels.first[panel + 1] = end * frame.width
 
 
 @inline_part
-def panel_of(panels: Panels, site: int, guess: int) -> int:
-    """The panel that holds a site. The search starts from a guess."""
-    while site < panels.first[guess]:
+def panel_of(panels: Panels, frame: Frame, site: int, guess: int) -> int:
+    """The panel that holds a site of the lattice. The search starts from a guess."""
+    offset = narrow(site) % narrow(frame.period[SOUTH])
+    while offset < panels.first[guess]:
         guess -= 1
-    while site >= panels.first[guess + 1]:
+    while offset >= panels.first[guess + 1]:
         guess += 1
     return signed(guess)
 

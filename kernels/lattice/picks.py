@@ -66,6 +66,10 @@ def draw(picks: Picks, count: int, stream: Words, layers: Layers, frame: Frame) 
         whiches[index] = keyed_word(key, index + unsigned(BLOCK))
         wheres[index] = bits = keyed_word(key, index)
         heres[index] = _scale_halves(bits, area)
+    strips, gap = narrow(frame.columns // frame.width), frame.period[SOUTH] - frame.extent[SOUTH]
+    if gap:  # A panel's rows lie apart, some in each strip.
+        for index in range(count):
+            picks.here[index] += narrow(picks.where[index] * strips >> unsigned(32)) * narrow(gap)
     choose_layers(picks, count, stream, layers)
     if layers.extent.end[RAIN] > 1:
         _place_rain(picks, count, layers, frame)
@@ -120,7 +124,7 @@ def _place_rain(picks: Picks, count: int, layers: Layers, frame: Frame) -> None:
         narrow(2**32 - 2**32 // frame.rows),
         narrow(2**32 - 2**32 // frame.width),
     )
-    last_strip, width = narrow(frame.area - frame.period[SOUTH]), narrow(frame.width)
+    last_strip, width = narrow(frame.span - frame.period[SOUTH]), narrow(frame.width)
     wrap_east, seam_east = narrow(frame.wrap[EAST]), narrow(frame.seam[EAST])
     seam_south = narrow(frame.seam[SOUTH])
     bonds_begin = narrow(layers.extent.site_rain * ROW)

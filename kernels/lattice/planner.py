@@ -21,6 +21,7 @@ from episweep.kernels.lattice.plan import (
     SLOW_SITES,
     SOUTH_BONDS,
     Plan,
+    Reach,
     can_fire,
     ceilings,
     is_contagion,
@@ -33,7 +34,7 @@ from episweep.kernels.lattice.plan import (
     work_out,
 )
 from episweep.kernels.lattice.run import NO_ONE, Run
-from episweep.kernels.lattice.sites import STATES, count_bonds
+from episweep.kernels.lattice.sites import SOUTH, STATES, count_bonds
 
 
 class Prices(NamedTuple):
@@ -55,9 +56,12 @@ class Prices(NamedTuple):
     """Scales the work between one choice of plan and the next."""
     ample: float = 2.0**23
     """Entries that the lists may hold between them, however few bytes a site that leaves."""
-    doubling: float = 2.0**28
-    """The sites of a lattice, or a panel, on which waiting for memory doubles all of the above."""
-    ring: float = 200.0
+    doubling: float = 2.0**30
+    """The sites of a lattice, or a panel, on which waiting for memory doubles the cost of lists.
+    The uniform clock has less to do meanwhile, and doubles on a 64th as many."""
+    whole: float = 2.0**23
+    """A lattice of up to so many sites is never cut into panels."""
+    ring: float = 250.0
     """A ring of a bond between panels, with its cluster."""
     round: float = 0.125
     """No price, but how often such a bond rings in a round, at most."""
@@ -122,14 +126,14 @@ def choose(
 
     panels, held = cuts[0], _price(planner, run, plan, room) if horizon < np.inf else np.inf
     if cuts[1] > 1:
-        border = planner.prices.ring * ceilings(run.steps, states)[1] * run.frame.rows
-        held = _in_panels(planner.prices, run.frame.area, held, plan.reach.panels, border)
+        border = planner.prices.ring * ceilings(run.steps, states)[1] * run.frame.columns
+        held = _in_panels(planner.prices, plan.reach, run.frame.area, held, border)
         _propose(planner, run, planner.trial, states, best[0], best[1], best[2])
         lowest = np.inf
         for count in range(cuts[0], cuts[1] + 1):
             planner.trial.reach.panels = count
             cost = _price(planner, run, planner.trial, room)
-            cost = _in_panels(planner.prices, run.frame.area, cost, count, border)
+            cost = _in_panels(planner.prices, planner.trial.reach, run.frame.area, cost, border)
             if cost < lowest:
                 lowest, panels = cost, count
 
@@ -162,10 +166,11 @@ def _count_contagions(planner: Planner, run: Run, states: int) -> float:
 
 
 @inline_part
-def _in_panels(prices: Prices, size: int, cost: float, panels: int, border: float) -> float:
+def _in_panels(prices: Prices, reach: Reach, size: int, cost: float, border: float) -> float:
     """A plan's cost with the waits for memory, and with its borders at so much each."""
-    waits = cost * math.sqrt(size / panels / prices.doubling)
-    return cost + waits + (border * panels if panels > 1 else 0.0)
+    doubling = prices.doubling if reach.has_lists else prices.doubling / 64
+    waits = cost * math.sqrt(size / reach.panels / doubling)
+    return cost + waits + (border * reach.panels if reach.panels > 1 else 0.0)
 
 
 @inline_part
@@ -256,7 +261,7 @@ def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
         cost += _with_slack(need[driver]) * rate_each(reach, driver) * prices.site_pick
     cost += 2 * _with_slack(bonds / 2) * rate_each(reach, EAST_BONDS) * prices.bond_pick
     if reach.depth[EAST_BONDS, 1] > 0:
-        uncounted = size // run.frame.width + run.frame.columns
+        uncounted = size // run.frame.width + run.frame.columns * (run.frame.seam[SOUTH] != 0)
         need[EAST_BONDS] = need[SOUTH_BONDS] = min(size, bonds + uncounted)
     entries = need[FAST_SITES] + need[SLOW_SITES] + 2 * need[EAST_BONDS]
     cost *= 1 + 150 / (size + 100)  # On a tiny lattice, picks keep waiting for one another.

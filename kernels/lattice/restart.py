@@ -65,6 +65,6 @@ def jump(run: Run) -> None:
     first = unsigned((memory.stored - 1 - age) % _ring(size) * size)
     for site in range(unsigned(size)):
         run.sites[site] = run.past[first + site]
-    count_states(run.sites, size, run.counts)
+    count_states(run.sites, run.frame, run.counts)
     memory.restarts += 1
     run.clock.disturbed = True

@@ -49,7 +49,8 @@ def _cuts(space: Workspace, run: Run) -> tuple[int, int]:
         return space.panels.round.panels, space.panels.round.panels
     if space.status.constant_step or run.memory.stored > 0 or len(run.counts) == STATES:
         return signed(1), signed(1)
-    return signed(1), min(run.frame.columns // run.frame.width, MOST_PANELS)
+    large = run.frame.area > space.planner.prices.whole
+    return signed(1), min(run.frame.rows, MOST_PANELS if large else 1)
 
 
 @inline_part
@@ -61,7 +62,7 @@ def _fill_lists(space: Workspace, run: Run, states: int, room: int) -> None:
         counts = space.panels.counts[:states] if count > 1 else run.counts
         own, own_lists = view(space.panels, panel, run, space.lists, counts)
         if count > 1 and plan.reach.has_lists:
-            count_states(own.sites, own.frame.area, own.counts)
+            count_states(own.sites, own.frame, own.counts)
             measure(space.planner, own, plan, space.status.reachable)
         lists.rebuild(own_lists, plan.reach, own, need, first, spare)
         first += lists.least_entries(need, signed(1)) + spare

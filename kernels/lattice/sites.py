@@ -23,17 +23,24 @@ _CHUNK = 1 << 15
 
 
 class Frame:
-    """A lattice's shape, in the form that finds neighbours without a division."""
+    """A lattice's shape, in the form that finds neighbours without a division.
+
+    A panel has a frame too. It takes some rows from each strip, and numbers its first site 0.
+    """
 
     rows = 0
     columns = 0
     area = 0
+    span = 0
+    """The area of the whole lattice."""
     width = 0
     """Of a strip."""
     stride = np.zeros(4, np.int64)
     """(direction,): from a site to its neighbour within the strip."""
     period = np.zeros(4, np.int64)
     """(direction,): the sites in a row of a strip, or in a strip. A stride never leaves them."""
+    extent = np.zeros(4, np.int64)
+    """(direction,): how many of those belong to this frame."""
     reciprocal = np.zeros(4, np.uint64)
     """(direction,): 2**64 / period."""
     wrap = np.zeros(4, np.int64)
@@ -46,7 +53,7 @@ class Frame:
 def set_frame(frame: Frame, rows: int, columns: int, width: int, periodic: bool) -> None:
     """Describe a lattice of fewer than 2**32 sites, in strips whose width divides its own."""
     frame.rows, frame.columns, frame.area, frame.width = rows, columns, rows * columns, width
-    strip = rows * width
+    strip, frame.span = rows * width, frame.area
     for direction in range(4):
         sign = 1 if direction <= SOUTH else -1
         if direction % 2 == EAST:
@@ -55,9 +62,19 @@ def set_frame(frame: Frame, rows: int, columns: int, width: int, periodic: bool)
         else:
             stride, period = width, strip
             wrap = seam = (width - strip) * periodic
-        frame.stride[direction], frame.period[direction] = sign * stride, period
+        frame.stride[direction] = sign * stride
+        frame.period[direction] = frame.extent[direction] = period
         frame.wrap[direction], frame.seam[direction] = sign * wrap, sign * seam
         frame.reciprocal[direction] = ~np.uint64(0) // np.uint64(period)
+
+
+@inline_part
+def keep_rows(frame: Frame, rows: int) -> None:
+    """Narrow a lattice's frame to a panel of so many rows, with free edges above and below."""
+    frame.rows, frame.area = rows, rows * frame.columns
+    for direction in (SOUTH, NORTH):
+        frame.extent[direction] = rows * frame.width
+        frame.wrap[direction] = frame.seam[direction] = 0
 
 
 @inline_part
@@ -65,26 +82,28 @@ def neighbour(frame: Frame, site: int, direction: int) -> int:
     """The next site in a direction; beyond a free edge, the site itself."""
     period, stride = frame.period[direction], signed(frame.stride[direction])
     offset = site - period * signed(multiply_high(site + 1, frame.reciprocal[direction]))
-    if unsigned(offset + stride) < unsigned(period):
+    if unsigned(offset + stride) < unsigned(frame.extent[direction]):
         return site + stride
-    if unsigned(site + frame.wrap[direction]) < unsigned(frame.area):
+    if unsigned(site + frame.wrap[direction]) < unsigned(frame.span):
         return site + signed(frame.wrap[direction])
     return site + signed(frame.seam[direction])
 
 
 @part
-def count_states(sites: Bytes, size: int, counts: Integers) -> None:
-    """Set `counts` (state,) from the first `size` sites."""
-    counts[0] = size
+def count_states(sites: Bytes, frame: Frame, counts: Integers) -> None:
+    """Set `counts` (state,)."""
+    counts[0] = frame.area
     for state in range(1, len(counts)):
         counts[state] = 0
-    for first in range(0, size, _CHUNK):
-        for state in range(1, len(counts)):
-            found = np.uint16(0)
-            for site in range(unsigned(first), unsigned(min(first + _CHUNK, size))):
-                found = np.uint16(found + (np.uint8(sites[site] & STATE) == np.uint8(state)))
-            counts[state] += found
-            counts[0] -= found
+    for strip in range(0, frame.span, frame.period[SOUTH]):
+        end = strip + frame.extent[SOUTH]
+        for first in range(strip, end, _CHUNK):
+            for state in range(1, len(counts)):
+                found = np.uint16(0)
+                for site in range(unsigned(first), unsigned(min(first + _CHUNK, end))):
+                    found = np.uint16(found + (np.uint8(sites[site] & STATE) == np.uint8(state)))
+                counts[state] += found
+                counts[0] -= found
 
 
 @part
@@ -92,12 +111,13 @@ def count_bonds(sites: Bytes, frame: Frame, one: int, other: int) -> int:
     """How many bonds join two states, give or take those that cross the edge of a strip."""
     forward, backward = np.uint8(one << 4 | other), np.uint8(other << 4 | one)
     total = 0
-    for stride in (1, frame.width):
-        end = frame.area - stride
-        for first in range(0, end, _CHUNK):
-            found = np.uint16(0)
-            for site in range(unsigned(first), unsigned(min(first + _CHUNK, end))):
-                ends = np.uint8(sites[site] << 4 | sites[site + unsigned(stride)] & STATE)
-                found = np.uint16(found + ((ends == forward) | (ends == backward)))
-            total += signed(found)
+    for strip in range(0, frame.span, frame.period[SOUTH]):
+        for stride in (1, frame.width):
+            end = strip + frame.extent[SOUTH] - stride
+            for first in range(strip, end, _CHUNK):
+                found = np.uint16(0)
+                for site in range(unsigned(first), unsigned(min(first + _CHUNK, end))):
+                    ends = np.uint8(sites[site] << 4 | sites[site + unsigned(stride)] & STATE)
+                    found = np.uint16(found + ((ends == forward) | (ends == backward)))
+                total += signed(found)
     return total

@@ -3,17 +3,14 @@
 import numpy as np
 import pytest
 
-from episweep.engines.kmc import Kmc
 from episweep.kernels.lattice.panels import MOST_PANELS
 from tests.support.lattice import (
     EXACT_METHODS,
-    PRICES,
     Watcher,
     assert_solves_master_equation,
     simulate,
     sirs,
 )
-from tests.support.solving import prepare
 
 IN_PANELS = [method for method in EXACT_METHODS if method.endswith("in panels")]
 
@@ -55,7 +52,7 @@ def test_counts_and_lists_are_true_between_rounds(method):
             check_lists(state)
 
     spec = sirs(60, 0.002, 4, seeds=3, k1=10, k2=0.3, k3=0.2)
-    simulate(spec, method, Watcher(look), slice_ns=1, widest_strip=15)
+    simulate(spec, method, Watcher(look), slice_ns=1, strips_above=0, widest_strip=15)
     assert len(between) > 100
     assert any(reviewed_within) or method != "cramped in panels"
 
@@ -78,11 +75,11 @@ def check_lists(state):
         assert marked[home == driver].all()
 
 
-def test_more_strips_than_panels_are_shared_unevenly():
-    spec = sirs(4, 0.1, 0.1, lattice={"width": 100})
+def test_more_rows_than_panels_are_shared_unevenly():
+    spec = sirs(100, 0.1, 0.1, lattice={"width": 4})
     seen = []
     look = Watcher(lambda run, progress, state: seen.append(state["method.panels.first"].copy()))
-    simulate(spec, "uniform in panels", look, slice_ns=1, widest_strip=1)
+    simulate(spec, "uniform in panels", look, slice_ns=1)
     assert len(seen[0]) == MOST_PANELS + 1
     assert set(np.diff(seen[0])) == {4, 8}
     assert seen[0][-1] == 400
@@ -102,7 +99,6 @@ def test_a_lattice_that_restarts_stays_whole():
 
 
 def test_clusters_that_outgrow_their_room_are_an_error():
-    _, batch = prepare(sirs(200, 0.1, 100, lattice={"width": 4000}), "kmc")
-    engine = Kmc(PRICES["uniform in panels"]._replace(round=1e3), strips_above=0, widest_strip=2000)
+    few_panels = {"whole": 0, "doubling": 64 * 300**2, "ring": 70}
     with pytest.raises(MemoryError, match="outgrown"):
-        list(engine.solve(batch, Watcher(lambda *_: None)))
+        simulate(sirs(300, 0.1, 10), "uniform", prices=few_panels | {"round": 10})

@@ -16,7 +16,7 @@ CRAMPED = FORCING["all lists"]._replace(ample=150)
 
 def in_panels(prices):
     """As many as there is room for."""
-    return prices._replace(doubling=1e-9, ring=0)
+    return prices._replace(whole=0, doubling=1e-9, ring=0)
 
 
 PRICES = {
@@ -27,7 +27,7 @@ PRICES = {
     "cramped": CRAMPED,
     "uniform in panels": in_panels(FORCING["uniform"]),
     "lists in panels": in_panels(FORCING["all lists"]),
-    "switching in panels": RESTLESS._replace(doubling=1, ring=0.5),
+    "switching in panels": RESTLESS._replace(whole=0, doubling=1, ring=0.5),
     "cramped in panels": in_panels(CRAMPED._replace(ample=270)),
 }
 EXACT_METHODS = tuple(PRICES)
@@ -37,9 +37,6 @@ def simulate(spec, method="auto", host=None, prices=None, **options):
     """The outputs of `kmc` by a method of the spec's, or by one that `auto` is forced into."""
     named = method if method in ("direct", "constant_step") else "auto"
     _, batch = prepare({**spec, "lattice": {**spec["lattice"], "method": named}}, "kmc")
-    if method.endswith("in panels"):
-        columns = int(batch.points.shape[:, 1].min())
-        options = {"strips_above": 0, "widest_strip": min(7, columns // 2)} | options
     engine = Kmc(PRICES.get(method, Prices())._replace(**prices or {}), **options)
     pieces = [piece.values for piece in engine.solve(batch, host or MemoryHost())]
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}

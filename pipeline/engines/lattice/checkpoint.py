@@ -12,6 +12,8 @@ from episweep.kernels.lattice.run import Run
 State = TypeVar("State")
 
 _ENTRIES = "method.lists.entries"
+_BEFORE_PANELS = {"run.frame.span": "run.frame.area", "run.frame.extent": "run.frame.period"}
+"""What stands in for a field that version 1 did not save."""
 
 
 def save(run: Run, space: Any) -> Arrays:
@@ -25,7 +27,7 @@ def save(run: Run, space: Any) -> Arrays:
 
 def load(run: Run, space: Any, saved: Arrays) -> tuple[Run, Any]:
     """Undo `save`, given a fresh run and workspace."""
-    arrays = dict(saved)
+    arrays = {new: saved[old] for new, old in _BEFORE_PANELS.items()} | dict(saved)
     if f"{_ENTRIES}.room" in saved:
         arrays[_ENTRIES] = entries = new_lists(int(saved[f"{_ENTRIES}.room"])).entries
         for name, used in _lists(saved):
