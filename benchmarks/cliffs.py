@@ -16,7 +16,7 @@ from hosts import OutOfTime
 from lattice_timing import prepare
 
 from episweep.engines.kmc import Kmc
-from episweep.kernels.lattice.planner import FORCING
+from episweep.kernels.lattice.prices import FORCING
 
 TOLERATED = 1.3
 SLICE_NS = 5e6

@@ -79,15 +79,20 @@ class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
         return cls(function, file)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
     # Numba reads the setting here and now, so the user's own functions keep their own cache.
     theirs = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
     try:
-        return cast("Function", numba.njit(cache=True, **_OPTIONS)(function))
+        return cast("Function", numba.njit(cache=True, **_OPTIONS, **options)(function))
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = theirs
+
+
+def lean_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that makes no array, and so need count no references."""
+    return kernel(function, _nrt=False)
 
 
 def routine(function: Function) -> Function:
@@ -115,5 +120,8 @@ def inline_part(function: Function) -> Function:
 
 
 def spliced(function: Function) -> Function:
-    """Paste a function into its callers before they compile. Only so can it return a record."""
+    """Paste a function into its caller before that compiles.
+
+    Only so can it return a record. A large function with one caller is also optimised once less.
+    """
     return cast("Function", numba.njit(inline="always", **_PART_OPTIONS)(function))

@@ -160,7 +160,10 @@ def binomial(stream: Words, trials: int, chance: float) -> int:
         return settled
     odds = chance / (1 - chance)
     while True:
-        left, mass, count = uniform(stream), math.exp(trials * math.log1p(-chance)), 0
+        left = uniform(stream)
+        if left < 1 - trials * chance:  # That is at most the chance of none, and quick to find.
+            return settled
+        mass, count = math.exp(trials * math.log1p(-chance)), 0
         while 0 < mass <= left:
             left -= mass
             mass *= odds * (trials - count) / (count + 1)

@@ -6,7 +6,7 @@ there changes no distribution.
 
 import numpy as np
 
-from episweep.kernels.jit import inline_part, part
+from episweep.kernels.jit import inline_part, part, spliced
 from episweep.kernels.lattice import filling, restart
 from episweep.kernels.lattice.run import REGIONS, SCATTERED, TILE, Job, Run
 from episweep.kernels.lattice.sites import count_states, set_frame
@@ -15,7 +15,7 @@ PROCEED, PAUSE, LAY_TILE, TAKE_SNAPSHOT, FINISHED = range(5)
 """What is to be done next. All but the first are for Python, which then calls the kernel again."""
 
 
-@inline_part
+@spliced
 def attend(job: Job, run: Run) -> int:
     """Do all that is due at the present time, going on to the next run if this one ends."""
     if run.clock.time >= run.clock.until or restart.must_jump(run.memory, run.counts):

@@ -4,10 +4,11 @@ When plans change, and to which, depends only on the run so far. Every plan is e
 such sequence of them. `constant_step` keeps to the plan that is all rain.
 """
 
-from episweep.kernels.jit import inline_part, kernel
-from episweep.kernels.lattice import agenda, borders, lists, tail
+from episweep.kernels.jit import inline_part, lean_kernel, spliced
+from episweep.kernels.lattice import agenda, borders, direct, lists, tail
 from episweep.kernels.lattice.panels import view
 from episweep.kernels.lattice.plan import can_fire, is_contagion, reachable
+from episweep.kernels.lattice.restart import must_jump
 from episweep.kernels.lattice.reviews import review
 from episweep.kernels.lattice.run import Job, Run
 from episweep.kernels.lattice.sites import count_states
@@ -17,17 +18,12 @@ from episweep.kernels.lattice.workspace import Status, Workspace
 MAX_SITES = 2**32 - 1
 
 _EVERY_STATE = -1
-_LEAP_NS = _RING_NS = 100.0
+_EVENT_NS, _LEAP_NS, _RING_NS = 60.0, 100.0, 100.0
 
 
-@kernel
+@lean_kernel
 def advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
     """Work on a job for roughly `budget` nanoseconds, and say what it needs next."""
-    return _advance(job, run, space, budget)  # As a part, the loop counts no references.
-
-
-@inline_part
-def _advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
     status, clock, current = space.status, run.clock, space.panels.round
     while budget > 0:
         if not current.under_way:
@@ -43,9 +39,9 @@ def _advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
                 clock.disturbed = False
                 continue
         if clock.disturbed or (status.review_in <= 0 and not current.under_way):
-            review(space, run, job.times[-1] - clock.time)
+            review(space, run, job.times[-1] - clock.time, len(job.times) - clock.samples)
             budget -= run.frame.area
-        work = _go_on(space, run)
+        work = _by_event(space, run) if space.plan.reach.by_event else _by_window(space, run)
         budget -= work
         status.review_in -= work
         counts_due = clock.time == clock.until or status.review_in <= 0
@@ -54,8 +50,20 @@ def _advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
     return agenda.PAUSE
 
 
-@inline_part
-def _go_on(space: Workspace, run: Run) -> float:
+@spliced
+def _by_event(space: Workspace, run: Run) -> float:
+    """Single events, up to the next stop or review. Returns the nominal work."""
+    work = 0.0
+    while True:
+        direct.next_event(run, space.groups)
+        work += _EVENT_NS
+        stopped = run.clock.time >= run.clock.until or must_jump(run.memory, run.counts)
+        if stopped or work >= space.status.review_in:
+            return work
+
+
+@spliced
+def _by_window(space: Workspace, run: Run) -> float:
     """One window of the lattice, or of the panel whose turn it is. Returns the nominal work."""
     current = space.panels.round
     if current.panels > 1 and not current.under_way:
@@ -71,14 +79,14 @@ def _go_on(space: Workspace, run: Run) -> float:
     return work
 
 
-@inline_part
+@spliced
 def _begin_round(space: Workspace, run: Run) -> None:
     panels, depth = space.panels, space.planner.prices.round
     panels.round.under_way, panels.clock.time = True, run.clock.time
     panels.clock.until = borders.freeze(space.borders, panels, run, space.status.reachable, depth)
 
 
-@inline_part
+@spliced
 def _end_round(space: Workspace, run: Run) -> None:
     panels, reach = space.panels, space.plan.reach
     panels.round.under_way, panels.round.turn, run.clock.time = False, 0, panels.clock.until

@@ -105,7 +105,7 @@ def _follow_rings(borders: Borders, panels: Panels, run: Run, span: float) -> No
     rate = 4 * tally.bond_rate + tally.site_rate
     # The spans of the frozen sites are laid end to end, and one stream of rings runs through them.
     wait = exponential(run.stream) / rate
-    ring = tally.frozen = panel = 0
+    ring = tally.frozen = panel = signed(0)
     while ring < tally.rings:
         _fetch_ends(borders, sites, ring + AHEAD)
         for site in (signed(borders.here[ring]), signed(borders.there[ring])):
@@ -178,11 +178,11 @@ def _change(run: Run, site: int, old: int, new: int, counted: bool) -> None:
 @part
 def relist(borders: Borders, panels: Panels, run: Run, lists: Lists, reach: Reach) -> bool:
     """Put the thawed sites back in their panels' lists. Says whether there was room."""
-    panel = 0
+    panel = signed(0)
     for index in range(borders.tally.frozen):
         for offset in (-run.frame.width, run.frame.width):
             prefetch_far(run.sites, borders.sites[index + AHEAD] + offset)
-        panel = panel_of(panels, run.frame, borders.sites[index], panel)
+        panel = panel_of(panels, run.frame, signed(borders.sites[index]), panel)
         own, own_lists = view(panels, panel, run, lists, run.counts)
         site = borders.sites[index] - panels.first[panel]
         enlist(own_lists, reach, own.sites, own.frame, site, own.sites[site] & STATE)

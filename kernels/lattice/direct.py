@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from episweep.kernels.arrays import Floats, Integers, Narrow, signed
-from episweep.kernels.jit import inline_part, kernel, part
+from episweep.kernels.jit import inline_part, lean_kernel, part
 from episweep.kernels.lattice import agenda
 from episweep.kernels.lattice.run import NO_ONE, Job, Run
 from episweep.kernels.lattice.sites import EAST, NORTH, SOUTH, STATES, WEST, neighbour
@@ -60,7 +60,7 @@ def new_groups(steps: Integers, size: int) -> Groups:
     )
 
 
-@kernel
+@lean_kernel
 def advance(job: Job, run: Run, groups: Groups, budget: float) -> int:
     """Work on a job for roughly `budget` nanoseconds, and say what it needs next."""
     while budget > 0:
@@ -68,15 +68,15 @@ def advance(job: Job, run: Run, groups: Groups, budget: float) -> int:
         if request != agenda.PROCEED:
             return request
         if run.clock.disturbed:
-            _form_groups(run, groups)
+            form_groups(run, groups)
             budget -= _SITE_NS * run.frame.area
-        _next_event(run, groups)
+        next_event(run, groups)
         budget -= _EVENT_NS
     return agenda.PAUSE
 
 
 @inline_part
-def _next_event(run: Run, groups: Groups) -> None:
+def next_event(run: Run, groups: Groups) -> None:
     """Fire one event, unless it would come after the clock's next stop."""
     total = 0.0
     for index, step in enumerate(run.steps):
@@ -137,7 +137,7 @@ def _regroup(groups: Groups, place: int, old: int, new: int) -> None:
 
 
 @part
-def _form_groups(run: Run, groups: Groups) -> None:
+def form_groups(run: Run, groups: Groups) -> None:
     """Give a group to the reactants of each step that has a rate, and sort all places."""
     group_of, count = groups.of_states, 0
     group_of.fill(_NO_GROUP)

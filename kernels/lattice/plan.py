@@ -43,6 +43,8 @@ class Reach:
     partners = np.zeros(STATES, np.int64)
     """(state,): a bit for each state with which it makes a listed bond."""
     has_lists = False
+    by_event = False
+    """Whether the duties are set aside, and events are drawn one by one as in `direct`."""
     panels = 1
     """How many the lattice is cut into."""
     load = np.zeros((2, STATES, STATES + 1))

@@ -3,11 +3,12 @@
 import numpy as np
 
 from episweep.kernels.arrays import signed, unsigned
-from episweep.kernels.jit import inline_part
+from episweep.kernels.jit import inline_part, spliced
 from episweep.kernels.lattice import lists
+from episweep.kernels.lattice.direct import form_groups
 from episweep.kernels.lattice.layers import lay_out
-from episweep.kernels.lattice.panels import MOST_PANELS, cut, view
-from episweep.kernels.lattice.planner import choose, measure
+from episweep.kernels.lattice.panels import cut, view
+from episweep.kernels.lattice.planner import Terms, choose, measure
 from episweep.kernels.lattice.run import Run
 from episweep.kernels.lattice.sites import STATE, STATES, count_states
 from episweep.kernels.lattice.workspace import Workspace
@@ -15,15 +16,17 @@ from episweep.kernels.lattice.workspace import Workspace
 _capacity = inline_part(lists.capacity)
 
 
-@inline_part
-def review(space: Workspace, run: Run, time_left: float) -> None:
+@spliced
+def review(space: Workspace, run: Run, time_left: float, samples_left: int) -> None:
     """Change plans if that is needed or pays. Reviews thin out while the plan holds."""
     status, plan, planner, area = space.status, space.plan, space.planner, run.frame.area
     room = 0 if status.constant_step else signed(_capacity(area, planner.prices.ample))
     horizon = np.inf if run.clock.disturbed else time_left
     run.clock.disturbed = False
-    changed = choose(planner, run, plan, status.reachable, room, horizon, _cuts(space, run))
-    shortest = planner.prices.review * (area + 700.0 * len(run.counts) ** 3)
+    fewest, most = _cuts(space, run)
+    terms = Terms(status.reachable, room, horizon, samples_left / time_left, fewest, most)
+    changed, thorough = choose(planner, run, plan, terms)
+    shortest = planner.prices.review * (area + 700.0 * (len(run.counts) ** 3 if thorough else 4))
     status.review_gap = shortest if changed else min(2 * status.review_gap, 16 * shortest)
     status.review_in = np.inf if status.constant_step else status.review_gap
     if not changed:
@@ -31,14 +34,17 @@ def review(space: Workspace, run: Run, time_left: float) -> None:
     if status.tracking:
         for site in range(unsigned(area)):
             run.sites[site] &= STATE
-    status.tracking = plan.reach.has_lists or run.memory.stored > 0
+    status.tracking = plan.reach.has_lists or plan.reach.by_event or run.memory.stored > 0
+    cut(space.panels, run.frame, plan.reach.panels)
+    if plan.reach.by_event:
+        form_groups(run, space.groups)
+        return
     if space.panels.round.under_way and not status.tracking:
         status.review_in = (
             0.0  # The counts are now of no one time, so the round must end on a count.
         )
     states = len(run.counts) + (plan.reach.panels > 1)  # Frozen sites have one of their own.
     lay_out(space.layers, plan, run.steps, states, status.tracking)
-    cut(space.panels, run.frame, plan.reach.panels)
     _fill_lists(space, run, states, room)
 
 
@@ -49,11 +55,13 @@ def _cuts(space: Workspace, run: Run) -> tuple[int, int]:
         return space.panels.round.panels, space.panels.round.panels
     if space.status.constant_step or run.memory.stored > 0 or len(run.counts) == STATES:
         return signed(1), signed(1)
-    large = run.frame.area > space.planner.prices.whole
-    return signed(1), min(run.frame.rows, MOST_PANELS if large else 1)
+    prices = space.planner.prices
+    return signed(1), min(
+        run.frame.rows, int(prices.panels) if run.frame.area > prices.whole else 1
+    )
 
 
-@inline_part
+@spliced
 def _fill_lists(space: Workspace, run: Run, states: int, room: int) -> None:
     """Give each panel the entries that it needs, and an equal share of the rest."""
     plan, need, count = space.plan, space.planner.need, space.plan.reach.panels

@@ -7,7 +7,7 @@ picks are evenly spaced in time.
 
 import math
 
-from episweep.kernels.jit import inline_part
+from episweep.kernels.jit import inline_part, spliced
 from episweep.kernels.lattice import fronts, lists, picks, uniform
 from episweep.kernels.lattice.layers import Layers
 from episweep.kernels.lattice.lists import Ledger, Lists
@@ -24,7 +24,7 @@ _WINDOW_NS, _RAIN_NS, _LISTED_NS = 150.0, 2.0, 15.0
 """Nominal work, by which reviews and pauses are spaced."""
 
 
-@inline_part
+@spliced
 def run_window(space: Workspace, run: Run, own: Lists) -> float:
     """Take a run with its own lists through a window, up to its next stop. Returns nominal work."""
     status, clock, ledger = space.status, run.clock, own.ledger
@@ -74,7 +74,7 @@ def _set_rates(layers: Layers, ledger: Ledger, area: int) -> float:
     return total
 
 
-@inline_part
+@spliced
 def _fire(space: Workspace, run: Run, own: Lists, count: int) -> int:
     """Draw and apply `count` picks. If one ends the window, say how many that made; otherwise 0."""
     for first in range(0, count, BLOCK):

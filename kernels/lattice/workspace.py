@@ -6,12 +6,14 @@ import numpy as np
 
 from episweep.kernels.arrays import Integers
 from episweep.kernels.lattice.borders import Borders, new_borders
+from episweep.kernels.lattice.direct import Groups, new_groups
 from episweep.kernels.lattice.layers import Layers, new_layers
 from episweep.kernels.lattice.lists import Lists, capacity, new_lists
 from episweep.kernels.lattice.panels import Panels, new_panels
 from episweep.kernels.lattice.picks import Picks
 from episweep.kernels.lattice.plan import Plan, new_plan
-from episweep.kernels.lattice.planner import Planner, Prices, new_planner
+from episweep.kernels.lattice.planner import Planner, new_planner
+from episweep.kernels.lattice.prices import Prices
 from episweep.kernels.lattice.records import record
 from episweep.kernels.lattice.tail import Tail
 
@@ -26,7 +28,7 @@ class Status:
     contagious = False
     """Whether a contagion can still fire."""
     tracking = False
-    """Whether counts follow each event, as they must if there are lists or restarts."""
+    """Whether counts follow each event, as they must under lists, groups or restarts."""
     review_gap = 0.0
     review_in = 0.0
     """In nanoseconds of nominal work."""
@@ -44,22 +46,25 @@ class Workspace(NamedTuple):
     picks: Picks
     panels: Panels
     borders: Borders
+    groups: Groups
 
 
-def new_workspace(steps: int, size: int, prices: Prices, constant_step: bool) -> Workspace:
-    """Room for lattices of up to `size` sites."""
+def new_workspace(steps: Integers, size: int, prices: Prices, constant_step: bool) -> Workspace:
+    """Room for lattices of up to `size` sites. `steps` is as for `new_run`."""
     status = record(Status)
+    prices = prices._replace(tiny=0) if constant_step else prices
     status.constant_step = constant_step
     return Workspace(
         status=status,
-        plan=new_plan(steps),
-        layers=new_layers(steps),
+        plan=new_plan(len(steps)),
+        layers=new_layers(len(steps)),
         lists=new_lists(0 if constant_step else int(capacity(size, prices.ample))),
         tail=record(Tail),
-        planner=new_planner(prices, steps),
+        planner=new_planner(prices, len(steps)),
         picks=record(Picks),
         panels=new_panels(),
         borders=new_borders(size),
+        groups=new_groups(steps, min(size, int(prices.tiny))),
     )
 
 

@@ -13,7 +13,7 @@ from episweep.engines.lattice.jobs import empty_job, new_job, steps_of
 from episweep.grid.points import Batch, Points, Setting, Traits
 from episweep.kernels.arrays import Floats
 from episweep.kernels.lattice import agenda, auto, direct, restart
-from episweep.kernels.lattice.planner import Prices
+from episweep.kernels.lattice.prices import Prices
 from episweep.kernels.lattice.run import Job, Run, new_run
 from episweep.kernels.lattice.workspace import new_workspace, workspace_bytes
 
@@ -97,7 +97,7 @@ class Kmc(Engine):
         if setting.method == "direct":
             return direct.advance, run, direct.new_groups(steps, size)
         constant_step = setting.method == "constant_step"
-        return auto.advance, run, new_workspace(len(steps), size, self.prices, constant_step)
+        return auto.advance, run, new_workspace(steps, size, self.prices, constant_step)
 
     def _work(
         self, setting: Setting, job: Job, first: int, saved: Arrays | None, host: Host

@@ -10,6 +10,7 @@ from tests.support.lattice import (
     EXACT_METHODS,
     Watcher,
     assert_solves_master_equation,
+    at_pauses,
     simulate,
     sirs,
 )
@@ -92,6 +93,14 @@ def test_forced_methods_are_what_they_claim(method, expected):
 
 def test_switching_changes_plans_within_runs():
     assert np.mean([len(plans) > 1 for plans in drivers_used("switching", seeds=100)]) > 0.1
+
+
+@pytest.mark.parametrize("method", ["auto", "switching to events"])
+def test_a_tiny_lattice_goes_in_and_out_of_single_events(method):
+    spec = sirs(10, 0.01, 20, 40, seeds=20, k1=2, k3=0.05)
+    seen = at_pauses(spec, method, "run.clock.run", "method.plan.reach.by_event", slice_ns=1)
+    next_run, change = np.diff(seen, axis=0).T
+    assert set(change[next_run == 0]) == {-1, 0, 1}
 
 
 def drivers_used(method, seeds=1):

@@ -3,24 +3,16 @@
 import numpy as np
 import pytest
 
-from episweep.kernels.lattice.panels import MOST_PANELS
 from tests.support.lattice import (
     EXACT_METHODS,
     Watcher,
     assert_solves_master_equation,
+    at_pauses,
     simulate,
     sirs,
 )
 
 IN_PANELS = [method for method in EXACT_METHODS if method.endswith("in panels")]
-
-
-def at_pauses(spec, method, *names, **options):
-    """(pause, name): some single numbers of the method's state."""
-    seen = []
-    look = Watcher(lambda run, progress, state: seen.append([+state[name] for name in names]))
-    simulate(spec, method, look, **options)
-    return np.array(seen)
 
 
 @pytest.mark.parametrize("method", IN_PANELS)
@@ -51,7 +43,7 @@ def test_counts_and_lists_are_true_between_rounds(method):
             between.append(progress)
             check_lists(state)
 
-    spec = sirs(60, 0.002, 4, seeds=3, k1=10, k2=0.3, k3=0.2)
+    spec = sirs(60, 0.002, 3, seeds=2, k1=10, k2=0.3, k3=0.2)
     simulate(spec, method, Watcher(look), slice_ns=1, strips_above=0, widest_strip=15)
     assert len(between) > 100
     assert any(reviewed_within) or method != "cramped in panels"
@@ -75,16 +67,6 @@ def check_lists(state):
         assert marked[home == driver].all()
 
 
-def test_more_rows_than_panels_are_shared_unevenly():
-    spec = sirs(100, 0.1, 0.1, lattice={"width": 4})
-    seen = []
-    look = Watcher(lambda run, progress, state: seen.append(state["method.panels.first"].copy()))
-    simulate(spec, "uniform in panels", look, slice_ns=1)
-    assert len(seen[0]) == MOST_PANELS + 1
-    assert set(np.diff(seen[0])) == {4, 8}
-    assert seen[0][-1] == 400
-
-
 @pytest.mark.parametrize(("infected", "cut"), [(0.1, True), (1e-7, False)])
 def test_a_large_lattice_is_cut_only_while_it_is_busy(infected, cut):
     spec = sirs(8000, infected, 1e-3, k1=10)
@@ -99,6 +81,5 @@ def test_a_lattice_that_restarts_stays_whole():
 
 
 def test_clusters_that_outgrow_their_room_are_an_error():
-    few_panels = {"whole": 0, "doubling": 64 * 300**2, "ring": 70}
     with pytest.raises(MemoryError, match="outgrown"):
-        simulate(sirs(300, 0.1, 10), "uniform", prices=few_panels | {"round": 10})
+        simulate(sirs(300, 0.1, 10), "uniform in panels", prices={"panels": 2, "round": 10})

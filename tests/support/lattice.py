@@ -3,11 +3,13 @@
 import numpy as np
 
 from episweep.engines.kmc import Kmc
-from episweep.kernels.lattice.planner import FORCING, Prices
+from episweep.kernels.lattice.prices import FORCING, Prices
 from tests.support.solving import MemoryHost, prepare, solve
 from tests.support.statistics import assert_agrees
 
-RESTLESS = Prices(firing=5, rain=1, site_pick=4, bond_pick=1, event=0, scan=0, rebuild=0, review=0)
+RESTLESS = Prices(
+    firing=5, rain=1, site_pick=4, bond_pick=1, event=0, scan=0, rebuild=0, review=0, tiny=0
+)
 """Prices at which plans are near a tie on small lattices, and are chosen anew for each window."""
 
 CRAMPED = FORCING["all lists"]._replace(ample=150)
@@ -15,8 +17,8 @@ CRAMPED = FORCING["all lists"]._replace(ample=150)
 
 
 def in_panels(prices):
-    """As many as there is room for."""
-    return prices._replace(whole=0, doubling=1e-9, ring=0)
+    """Seven, if there are rows and room for them."""
+    return prices._replace(whole=0, panels=7, doubling=1e-9, ring=0)
 
 
 PRICES = {
@@ -24,10 +26,11 @@ PRICES = {
     "auto": Prices(),
     **FORCING,
     "switching": RESTLESS,
+    "switching to events": RESTLESS._replace(tiny=800, direct=4, stop=0, listed=0),
     "cramped": CRAMPED,
     "uniform in panels": in_panels(FORCING["uniform"]),
     "lists in panels": in_panels(FORCING["all lists"]),
-    "switching in panels": RESTLESS._replace(whole=0, doubling=1, ring=0.5),
+    "switching in panels": RESTLESS._replace(whole=0, panels=7, doubling=1, ring=0.5, review=0.1),
     "cramped in panels": in_panels(CRAMPED._replace(ample=270)),
 }
 EXACT_METHODS = tuple(PRICES)
@@ -77,3 +80,11 @@ class Watcher(MemoryHost):
     def pause(self, run, progress, state=None):
         super().pause(run, progress)
         self._look(run, progress, state())
+
+
+def at_pauses(spec, method, *names, **options):
+    """(pause, name): some whole numbers of the run's state."""
+    seen = []
+    look = Watcher(lambda run, progress, state: seen.append([int(state[name]) for name in names]))
+    simulate(spec, method, look, **options)
+    return np.array(seen)

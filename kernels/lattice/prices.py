@@ -1,0 +1,168 @@
+"""What a plan should cost, in nanoseconds for each unit of the run's time.
+
+A poor guess costs only time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from episweep.kernels.arrays import Integers
+from episweep.kernels.jit import inline_part, part
+from episweep.kernels.lattice.panels import MOST_PANELS
+from episweep.kernels.lattice.picks import CACHED_SITES
+from episweep.kernels.lattice.plan import (
+    DRIVERS,
+    EAST_BONDS,
+    FAST_SITES,
+    IDLE,
+    RAIN,
+    SLOW_SITES,
+    SOUTH_BONDS,
+    Plan,
+    Reach,
+    ceilings,
+    is_swap,
+    is_watched,
+    rate_each,
+    slack,
+)
+from episweep.kernels.lattice.run import NO_ONE, Run, Step
+from episweep.kernels.lattice.sites import SOUTH
+
+
+class Prices(NamedTuple):
+    """Rough nanoseconds on a lattice that fits the cache. They are part of the algorithm."""
+
+    firing: float = 1.3
+    """A pick of the rain, when there are no lists."""
+    rain: float = 2.2
+    site_pick: float = 9.0
+    bond_pick: float = 18.0
+    """Includes the stale entries that go with each live one."""
+    event: float = 9.0
+    """A pick that changes counts or lists."""
+    scan: float = 14.0
+    """A look at the four bonds of a changed site."""
+    tiny: float = 800.0
+    """A lattice of up to so many sites may also go event by event, as `direct` does."""
+    direct: float = 45.0
+    """One such event."""
+    stop: float = 400.0
+    """What a window adds to each sample."""
+    listed: float = 40.0
+    """The least that an event costs under a plan with lists, all told."""
+    rebuild: float = 0.5
+    """For each site, to change plans."""
+    review: float = 1.0
+    """Scales the work between one choice of plan and the next."""
+    ample: float = 2.0**23
+    """Entries that the lists may hold between them, however few bytes a site that leaves."""
+    doubling: float = 2.0**30
+    """The sites of a lattice, or a panel, on which waiting for memory doubles the cost of lists.
+    The uniform clock has less to do meanwhile, and doubles on a 64th as many."""
+    whole: float = 2.0**23
+    """A lattice of up to so many sites is never cut into panels."""
+    panels: float = MOST_PANELS
+    """A larger one is cut into at most so many."""
+    ring: float = 250.0
+    """A ring of a bond between panels, with its cluster."""
+    round: float = 0.125
+    """No price, but how often such a bond rings in a round, at most."""
+
+
+_DEAR, _RULED_OUT = 1e12, 1e40
+_WINDOWS = Prices(tiny=0)
+FORCING = {
+    "uniform": _WINDOWS._replace(rain=_DEAR, site_pick=_RULED_OUT, bond_pick=_RULED_OUT),
+    "site lists": _WINDOWS._replace(firing=_RULED_OUT, rain=_DEAR, bond_pick=_RULED_OUT),
+    "bond lists": _WINDOWS._replace(firing=_RULED_OUT, rain=_DEAR, site_pick=_RULED_OUT),
+    "all lists": _WINDOWS._replace(firing=_RULED_OUT, rain=_RULED_OUT, site_pick=_DEAR),
+}
+"""Prices that hold a run to one kind of plan, so that each can be tested and timed alone."""
+
+
+@part
+def of_plan(
+    prices: Prices, bonds: Integers, run: Run, plan: Plan, room: int, need: Integers
+) -> float:
+    """Infinite if the lists would not fit their room. Sets `need` (driver,) to their lengths."""
+    counts, size, reach = run.counts, run.frame.area, plan.reach
+    drops = size * rate_each(reach, RAIN)
+    for driver in range(DRIVERS):
+        need[driver] = 0
+    if not reach.has_lists and run.memory.stored == 0:
+        return float(drops * prices.firing * (1.4 if size > CACHED_SITES else 1))
+
+    cost, listed = drops * prices.rain, 0
+    for state in range(len(counts)):
+        need[reach.home[state]] += counts[state]
+    for index, step in enumerate(run.steps):
+        if plan.duties[index].driver == IDLE:
+            continue
+        scans = int(reach.partners[step.new_one] != 0 and step.new_one != step.one)
+        if step.other != NO_ONE:
+            scans += reach.partners[step.new_other] != 0 and step.new_other != step.other
+        if not is_swap(step) or is_watched(reach, step.one) or is_watched(reach, step.other):
+            places = _places(run, step, bonds[index])
+            cost += places * step.rate * (prices.event + scans * prices.scan)
+        if plan.duties[index].driver == EAST_BONDS:
+            listed += bonds[index]
+    for driver in (FAST_SITES, SLOW_SITES):
+        cost += _with_slack(need[driver]) * rate_each(reach, driver) * prices.site_pick
+    cost += 2 * _with_slack(listed / 2) * rate_each(reach, EAST_BONDS) * prices.bond_pick
+    if reach.depth[EAST_BONDS, 1] > 0:
+        uncounted = size // run.frame.width + run.frame.columns * (run.frame.seam[SOUTH] != 0)
+        need[EAST_BONDS] = need[SOUTH_BONDS] = min(size, listed + uncounted)
+    entries = need[FAST_SITES] + need[SLOW_SITES] + 2 * need[EAST_BONDS]
+    cost *= _crowding(size)
+    return (
+        np.inf
+        if reach.has_lists and 1.1 * entries + 64 * (reach.panels + 1) > room
+        else float(cost)
+    )
+
+
+@inline_part
+def _with_slack(length: float) -> float:
+    return length + min(length, slack(length))
+
+
+@part
+def in_panels(prices: Prices, run: Run, reach: Reach, states: int, cost: float) -> float:
+    """A plan's cost with the waits for memory, and with the borders of its panels."""
+    border = prices.ring * ceilings(run.steps, states)[1] * run.frame.columns
+    doubling = prices.doubling if reach.has_lists else prices.doubling / 64
+    waits = cost * math.sqrt(run.frame.area / reach.panels / doubling)
+    return cost + waits + (border * reach.panels if reach.panels > 1 else 0.0)
+
+
+@inline_part
+def of_events(prices: Prices, bonds: Integers, run: Run, stops: float) -> tuple[float, float]:
+    """The cost of going event by event, less what that saves on so many stops in a unit of time.
+
+    Also the least that any plan with lists can be expected to cost.
+    """
+    changes = swaps = 0.0
+    for index, step in enumerate(run.steps):
+        events = step.rate * _places(run, step, bonds[index])
+        changes, swaps = changes + events * (not is_swap(step)), swaps + events * is_swap(step)
+    cost = max(0.0, prices.direct * (changes + swaps) - prices.stop * stops)
+    return cost, prices.listed * changes * _crowding(run.frame.area)
+
+
+@inline_part
+def _places(run: Run, step: Step, bonds: int) -> float:
+    """About how many sites or bonds a step can fire on. Only a contagion's bonds are counted."""
+    if step.other == NO_ONE:
+        return float(run.counts[step.one])
+    if is_swap(step):
+        return float(4.0 * run.counts[step.one] * run.counts[step.other] / run.frame.area)
+    return float(bonds)
+
+
+@inline_part
+def _crowding(size: int) -> float:
+    """On a tiny lattice, picks keep waiting for one another."""
+    return 1 + 150 / (size + 100)
