@@ -14,6 +14,7 @@ from distributed import Future, KilledWorker
 
 from episweep.errors import SweepError
 from episweep.kernels.arrays import Integers
+from episweep.store.layout import SLAB_BYTES
 from episweep.store.rows import failed_rows
 from episweep.store.snapshots import albums
 from episweep.store.writer import Writer
@@ -51,7 +52,7 @@ class _Chore:
     def __call__(self) -> None:
         if (now := time.monotonic()) >= self.due:
             self.action()
-            self.due = now + max(self.every, 10 * (time.monotonic() - now))
+            self.due = now + max(self.every, 30 * (time.monotonic() - now))
 
 
 class Driver:
@@ -74,6 +75,8 @@ class Driver:
         self.begun: set[str] = set()
         self.strikes: Counter[tuple[str, int]] = Counter()
         self.saved: dict[tuple[str, int], int] = {}
+        self.unmerged = 0
+        """The bytes of the runs that have ended since the last merge."""
         self.origin: tuple[float, dict[str, float]] = (0, {})
 
     def run(self, interrupted: Callable[[], bool]) -> None:
@@ -91,6 +94,8 @@ class Driver:
                 if self.receive(0.2):
                     self.submit()
                     chores[2:] = writing  # From the first result on.
+                if self.unmerged > SLAB_BYTES:  # Waiting would save the writer no work.
+                    self.merge()
         finally:
             self.recall()
 
@@ -155,6 +160,7 @@ class Driver:
                 runs = flight.task.runs
                 flight.backlog.hand_back(runs[receipt.ended :])
                 flight.backlog.settle(runs[: receipt.ended], receipt.failures, receipt.seconds)
+                self.unmerged += receipt.ended * flight.backlog.layout.run_bytes
             self.work.marker(name).unlink(missing_ok=True)
             flight.future.release()
         self.receive(0)
@@ -211,6 +217,7 @@ class Driver:
                 flight.future.cancel()
 
     def merge(self) -> None:
+        self.unmerged = 0
         self.writer.merge()
         unfinished = {name: backlog.unfinished for name, backlog in self.backlogs.items()}
         for _ in self.writer.summarising(unfinished):

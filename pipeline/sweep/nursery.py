@@ -28,7 +28,7 @@ def preload() -> None:
 
         for name in _ONE_THREAD:
             os.environ.setdefault(name, "1")
-        forkserver.set_forkserver_preload(["episweep.sweep.task", "episweep.engines.kmc"])
+        forkserver.set_forkserver_preload(["episweep.sweep.preloaded"])
         with blocked(signal.SIGINT, signal.SIGTERM):
             forkserver.ensure_running()
         _method = "forkserver"

@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -108,6 +109,9 @@ class Pool:
                 return Booking(memory, address)
         return None
 
+    def release(self) -> None:
+        """No more tasks will come, so workers may start to leave. Does not wait for them."""
+
     def close(self) -> None:
         """End whatever this pool started."""
         self.cleanup.close()
@@ -130,6 +134,8 @@ class LocalPool(Pool):
     def __init__(self, workers: int | None = None) -> None:
         super().__init__()
         self._count = workers or CPU_COUNT
+        self._cluster: LocalCluster | None = None
+        self._leaving: Future[None] | None = None
         self._memory = 0.95 * min(psutil.virtual_memory().available, MEMORY_LIMIT)
 
     def room(self) -> float:
@@ -139,7 +145,9 @@ class LocalPool(Pool):
         self._count = max(1, min(self._count, tasks, int(self._memory / (memory + WORKER_BYTES))))
         settings = {
             "distributed.worker.multiprocessing-method": nursery.start_method(),
-            # These three take time, for nothing that a sweep uses.
+            # These take time, for nothing that a sweep uses.
+            "distributed.admin.system-monitor.interval": "60s",
+            "distributed.scheduler.active-memory-manager.start": False,
             "distributed.worker.profile.enabled": False,
             "distributed.admin.tick.interval": "1s",
             "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -151,7 +159,7 @@ class LocalPool(Pool):
         logger.setLevel(logging.CRITICAL)
         self.cleanup.enter_context(nursery.main_hidden())
         with nursery.blocked(signal.SIGINT):
-            cluster = LocalCluster(
+            self._cluster = cluster = LocalCluster(
                 n_workers=0,
                 threads_per_worker=1,
                 processes=True,
@@ -163,7 +171,7 @@ class LocalPool(Pool):
                 silence_logs=logging.CRITICAL,
                 plugins=[Farewell()],
             )
-            self.cleanup.callback(_close, cluster)
+            self.cleanup.callback(self._close, cluster)
             self._client = self.cleanup.enter_context(Client(cluster, set_as_default=False))
             cluster.scale(self._count)
 
@@ -173,6 +181,18 @@ class LocalPool(Pool):
     def book(self, memory: float, booked: Sequence[Booking]) -> Booking | None:
         free = self._memory - self._count * WORKER_BYTES - sum(b.memory for b in booked)
         return Booking(memory) if memory <= free or not booked else None
+
+    def release(self) -> None:
+        if self._cluster is not None and self._leaving is None:
+            loop = self._cluster.loop.asyncio_loop  # type: ignore[union-attr]
+            self._leaving = asyncio.run_coroutine_threadsafe(_dismiss(self._cluster), loop)
+
+    def _close(self, cluster: LocalCluster) -> None:
+        with suppress(Exception):
+            self.release()
+            assert self._leaving is not None
+            self._leaving.result()
+        cluster.close()
 
 
 class Farewell(WorkerPlugin):
@@ -197,13 +217,7 @@ class Farewell(WorkerPlugin):
                 signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
 
 
-def _close(cluster: LocalCluster) -> None:
+async def _dismiss(cluster: LocalCluster) -> None:
     """All results are on disk, so a worker that is still busy, compiling say, is not waited for."""
-
-    async def dismiss() -> None:
-        await cluster._correct_state()
-        await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in cluster.workers.values()))
-
-    with suppress(Exception):
-        cluster.sync(dismiss)
-    cluster.close()
+    await cluster._correct_state()
+    await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in cluster.workers.values()))

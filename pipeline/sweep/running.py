@@ -95,6 +95,7 @@ def sweep(request: Study, path: Path, pool: Pool, checkpoint_every: float | None
                     every = checkpoint_every or pool.checkpoint_every
                     Driver(writer, lacking, pool, display, every).run(interrupted)
             finally:
+                pool.release()
                 done = sum(backlog.done for backlog in lacking.values())
                 failed = sum(backlog.failed for backlog in lacking.values())
                 if done or failed:
