@@ -2,8 +2,9 @@
 
 python benchmarks/cliffs.py [--toy] [WORD ...]
 
-Each case runs under `auto`, under `direct`, and under `auto` held to each kind of plan. A method is
-abandoned once it has clearly lost. Words pick the cases whose names hold all of them.
+Each case runs under `auto`, under `direct`, and under `auto` held to each kind of plan or, on a
+large lattice, to more panels or none. A method is abandoned once it has clearly lost. Words pick
+the cases whose names hold all of them.
 """
 
 import argparse
@@ -16,10 +17,11 @@ from hosts import OutOfTime
 from lattice_timing import prepare
 
 from episweep.engines.kmc import Kmc
-from episweep.kernels.lattice.prices import FORCING
+from episweep.kernels.lattice.prices import FORCING, Prices
 
 TOLERATED = 1.3
 SLICE_NS = 5e6
+CUTS = {"no panels": Prices(panels=1), "more panels": Prices(ring=Prices().ring / 8)}
 
 RUMOUR = {
     "states": ["ignorant", "spreader", "stifler"],
@@ -96,6 +98,8 @@ def main() -> int:
         timed = prepare(case, Kmc(slice_ns=SLICE_NS))
         auto = best_time(timed, np.inf)
         rivals = {who: prepare(case, Kmc(prices, SLICE_NS)) for who, prices in FORCING.items()}
+        if case["lattice"]["L"] ** 2 > Prices().whole:
+            rivals |= {who: prepare(case, Kmc(prices, SLICE_NS)) for who, prices in CUTS.items()}
         rivals["direct"] = prepare(case, Kmc(slice_ns=SLICE_NS), "direct")
         times = {who: best_time(rival, 1.2 * auto) for who, rival in rivals.items()}
         best = min(times, key=times.get)

@@ -1,7 +1,8 @@
 """The `auto` and `constant_step` methods: windows of picks, under a plan that is kept under review.
 
-When plans change, and to which, depends only on the run so far. Every plan is exact, and so is any
-such sequence of them. `constant_step` keeps to the plan that is all rain.
+A huge lattice takes its windows a panel at a time, and a tiny one may do without them. When plans
+change, and to which, depends only on the run so far. Every plan is exact, and so is any such
+sequence of them. `constant_step` keeps to the plan that is all rain.
 """
 
 from episweep.kernels.jit import inline_part, lean_kernel, spliced

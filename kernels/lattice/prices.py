@@ -73,7 +73,7 @@ class Prices(NamedTuple):
 
 
 _DEAR, _RULED_OUT = 1e12, 1e40
-_WINDOWS = Prices(tiny=0)
+_WINDOWS = Prices(tiny=0, panels=1)
 FORCING = {
     "uniform": _WINDOWS._replace(rain=_DEAR, site_pick=_RULED_OUT, bond_pick=_RULED_OUT),
     "site lists": _WINDOWS._replace(firing=_RULED_OUT, rain=_DEAR, bond_pick=_RULED_OUT),

@@ -40,9 +40,7 @@ def review(space: Workspace, run: Run, time_left: float, samples_left: int) -> N
         form_groups(run, space.groups)
         return
     if space.panels.round.under_way and not status.tracking:
-        status.review_in = (
-            0.0  # The counts are now of no one time, so the round must end on a count.
-        )
+        status.review_in = 0.0  # The counts are of no one time, so the round must end on a count.
     states = len(run.counts) + (plan.reach.panels > 1)  # Frozen sites have one of their own.
     lay_out(space.layers, plan, run.steps, states, status.tracking)
     _fill_lists(space, run, states, room)
@@ -53,12 +51,11 @@ def _cuts(space: Workspace, run: Run) -> tuple[int, int]:
     """The fewest and the most panels. Restarts and evenly spaced picks need a single clock."""
     if space.panels.round.under_way:
         return space.panels.round.panels, space.panels.round.panels
-    if space.status.constant_step or run.memory.stored > 0 or len(run.counts) == STATES:
-        return signed(1), signed(1)
     prices = space.planner.prices
-    return signed(1), min(
-        run.frame.rows, int(prices.panels) if run.frame.area > prices.whole else 1
-    )
+    one_clock = space.status.constant_step or run.memory.stored > 0
+    if one_clock or run.frame.area <= prices.whole or len(run.counts) == STATES:
+        return signed(1), signed(1)
+    return signed(1), min(run.frame.rows, int(prices.panels))
 
 
 @spliced

@@ -20,7 +20,7 @@ from episweep.kernels.lattice.workspace import new_workspace, workspace_bytes
 _JOB_SECONDS = 0.1
 _JOB_BYTES = 2**23
 _FIXED_BYTES = 2**26
-"""For tables, and the bands of tiles and snapshots."""
+"""For tables, the borders of panels, and the bands of tiles and snapshots."""
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def test_counts_and_lists_are_true_between_rounds(method):
 
 
 def check_lists(state):
-    """Each list holds its marked sites once, and every site whose state belongs there is marked."""
+    """Each list holds its marked sites once, and all sites and bonds that belong are marked."""
     sites, panels = state["run.sites"], int(state["method.panels.round.panels"])
     if not state["method.status.tracking"]:
         assert sites.max() < 3
@@ -65,6 +65,13 @@ def check_lists(state):
         ]
         assert np.array_equal(np.sort(np.concatenate(listed)), np.flatnonzero(marked))
         assert marked[home == driver].all()
+    rows, width = int(state["run.frame.rows"]), int(state["run.frame.width"])
+    grid = sites.reshape(-1, rows, width).transpose(1, 0, 2).reshape(rows, -1)
+    inner = ~np.isin(np.arange(1, rows + 1) * width, state["method.panels.first"][1:][:panels])
+    for driver, axis, within in ((3, 1, True), (4, 0, inner[:, None])):
+        partners = state["method.plan.reach.partners"][grid & 15]
+        live = partners >> np.roll(grid & 15, -1, axis) & 1 != 0
+        assert (grid[live & within] & (8 << driver)).all()
 
 
 @pytest.mark.parametrize(("infected", "cut"), [(0.1, True), (1e-7, False)])
