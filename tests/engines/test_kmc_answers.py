@@ -36,6 +36,12 @@ HUNDRED_BY_HUNDRED = {
 }
 
 
+def for_methods(cases, few):
+    """Each method with each case. A variant of one that has them all gets only a few."""
+    variants = [m for m in EXACT_METHODS if m.endswith(("in panels", "to events"))]
+    return [(m, *case) for m in EXACT_METHODS for case in (few if m in variants else cases)]
+
+
 def check_three_by_three(method, boundary, d, seeds=30_000, **rates):
     spec = sirs(3, ONE_CASE, 2, 4, seeds, {"boundary": boundary}, d=d, **rates)
     _, infected, recovered = simulate(spec, method)["counts"][:, -1].T
@@ -44,8 +50,9 @@ def check_three_by_three(method, boundary, d, seeds=30_000, **rates):
     assert_mean(seen, (mean_i, mean_r, spread**2, survival))
 
 
-@every_method
-@pytest.mark.parametrize(("boundary", "d"), THREE_BY_THREE)
+@pytest.mark.parametrize(
+    ("method", "boundary", "d"), for_methods(THREE_BY_THREE, [("periodic", 0), ("free", 2)])
+)
 def test_three_by_three(method, boundary, d):
     check_three_by_three(method, boundary, d)
 
@@ -57,8 +64,7 @@ def test_a_rate_five_percent_off_is_caught(wrong):
         check_three_by_three("auto", "periodic", 0, seeds, **wrong)
 
 
-@every_method
-@pytest.mark.parametrize("d", HUNDRED_BY_HUNDRED)
+@pytest.mark.parametrize(("method", "d"), for_methods([[d] for d in HUNDRED_BY_HUNDRED], [[1]]))
 def test_hundred_by_hundred(method, d):
     expected, errors, seeds = HUNDRED_BY_HUNDRED[d]
     counts = simulate(sirs(100, 0.01, 4, 2, seeds, k3=0.005, d=d), method)["counts"]

@@ -26,7 +26,7 @@ PRICES = {
     "auto": Prices(),
     **FORCING,
     "switching": RESTLESS,
-    "switching to events": RESTLESS._replace(tiny=800, direct=4, stop=0, listed=0),
+    "switching to events": RESTLESS._replace(tiny=800, direct=4, stop=0, listed=0, review=0.05),
     "cramped": CRAMPED,
     "uniform in panels": in_panels(FORCING["uniform"]),
     "lists in panels": in_panels(FORCING["all lists"]),
