@@ -71,7 +71,8 @@ class Driver:
         self.checkpoint_every = checkpoint_every
         self.stop_file = self.work.scratch / f"{uuid.uuid4().hex}.stop"
         self.flights: dict[str, _Flight] = {}
-        self.landed: queue.SimpleQueue[str] = queue.SimpleQueue()
+        # No SimpleQueue: a signal that comes as its timeout ends makes it wait for ever.
+        self.landed: queue.Queue[str] = queue.Queue()
         self.begun: set[str] = set()
         self.strikes: Counter[tuple[str, int]] = Counter()
         self.saved: dict[tuple[str, int], int] = {}

@@ -39,6 +39,15 @@ def watch(event, arguments):
 sys.addaudithook(watch)
 """
 
+# As on a busy machine: the wait that a signal breaks into is past its deadline when it goes on.
+SLOW_HANDLERS = """
+import signal, time
+def install(kind, handler, plainly=signal.signal):
+    slow = lambda *arguments: (time.sleep(0.3), handler(*arguments))
+    return plainly(kind, slow if callable(handler) else handler)
+signal.signal = install
+"""
+
 
 @pytest.fixture(scope="module")
 def unbroken(client, tmp_path_factory):
@@ -107,7 +116,7 @@ def test_kill_9(client, run, tmp_path, unbroken, event, pattern, extending):
 @pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_a_long_run(tmp_path, command, run, long_counts, kind):
     path = tmp_path / "sweep.zarr"
-    with started("run", written(tmp_path, LONG), "-o", path) as process:
+    with started("run", written(tmp_path, LONG), "-o", path, prelude=SLOW_HANDLERS) as process:
         wait_for(lambda: long_runs(path), process)
         os.killpg(process.pid, signal.SIGSTOP)  # So that the run does not end meanwhile.
         family = [
@@ -121,6 +130,7 @@ def test_a_signal_saves_a_long_run(tmp_path, command, run, long_counts, kind):
         code, _, err = command("run", path)
         assert (code, "in use" in err) == (2, True)
         os.killpg(process.pid, signal.SIGCONT)
+        time.sleep(0.1)  # For the driver to be waiting again.
         os.killpg(process.pid, kind)
         _, err = process.communicate()
         assert (process.returncode, "Traceback" in err) == (130, False), err
