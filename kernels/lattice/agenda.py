@@ -97,5 +97,5 @@ def _begin_stage(job: Job, run: Run, point: int) -> None:
     clock.disturbed = True
     # A jump to an earlier stage would undo the move, so each stage has a past of its own.
     run.memory.stored = 0
-    alive = job.restart and restart.anyone_infected(run.memory, run.counts)
+    alive = job.restart and restart.count_infected(run.memory, run.counts) > 0
     run.memory.due = clock.time if alive else np.inf

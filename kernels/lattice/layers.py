@@ -34,6 +34,9 @@ NOTABLE = 1 << 12
 marks, it is the bits to flip: the first byte also takes off the mark of an entry that is now stale,
 and this bit says that counts or lists must follow."""
 
+NOTE_HERE, NOTE_THERE = 1 << 13, 1 << 14
+"""In a batch, a list's pick always takes the mark off, and these say which sites to list anew."""
+
 
 class Extent:
     """Where kinds of layer end. Layer 0 does nothing; then come the rain's, then the lists'."""
@@ -41,17 +44,19 @@ class Extent:
     site_rain = 1
     end = np.ones(DRIVERS, np.int64)
     """(driver,)"""
+    most_added = 0
+    """The entries that a pick in a batch can add to one list; 0 if there can be no batches."""
 
 
 class Layers(NamedTuple):
     """Arrays by layer. A pick of a single site counts as a pair of that site with itself."""
 
     outcomes: NDArray[np.uint16]
+    batched: NDArray[np.uint16]
+    """The outcomes in a batch."""
     thickness: Floats
     driver: Bytes
     paired: Bytes
-    scans: Bytes
-    """Whether any of its outcomes calls for a look at the bonds around."""
     running_rate: Floats
     """In the present window: the rate of picks on the layers up to each."""
     extent: Extent
@@ -60,10 +65,9 @@ class Layers(NamedTuple):
 def new_layers(steps: int) -> Layers:
     """Room for any plan: a step makes two joints at most, in each of two bond lists."""
     most = 1 + 4 * steps
-    outcomes, flags = np.zeros(most * ROW, np.uint16), np.zeros((3, most), np.uint8)
-    return Layers(
-        outcomes, np.zeros(most), flags[0], flags[1], flags[2], np.zeros(most), record(Extent)
-    )
+    tables, flags = np.zeros((2, most * ROW), np.uint16), np.zeros((2, most), np.uint8)
+    rates = np.zeros((2, most))
+    return Layers(tables[0], tables[1], rates[0], flags[0], flags[1], rates[1], record(Extent))
 
 
 @part
@@ -72,7 +76,7 @@ def lay_out(layers: Layers, plan: Plan, steps: NDArray[Any], states: int, marked
     for one in range(states):
         for other in range(states):
             layers.outcomes[one * STATES + other] = 0 if marked else one | other << 8
-    layer = 1
+    layer = layers.extent.most_added = 1
     for driver in range(DRIVERS):
         for paired in range(2):
             level = 0.0
@@ -126,7 +130,6 @@ def _fill_layer(
 def _mark_layer(layers: Layers, layer: int, reach: Reach, states: int) -> None:
     """Turn a layer's outcomes into the bits to flip."""
     row, driver = layers.outcomes[layer * ROW :], signed(layers.driver[layer])
-    scans = False
     for one in range(states):
         for other in range(states):
             outcome = signed(row[one * STATES + other])
@@ -140,6 +143,11 @@ def _mark_layer(layers: Layers, layer: int, reach: Reach, states: int) -> None:
             elif driver != RAIN:
                 flips |= mark(driver) * (reach.home[new_one] != driver)
             row[one * STATES + other] = flips
-            scans |= (new_one != one) & (reach.partners[new_one] != 0)
-            scans |= (new_other != other) & (reach.partners[new_other] != 0)
-    layers.scans[layer] = scans
+
+            kept = driver != RAIN and not flips & mark(driver)
+            here = kept or (new_one != one and is_watched(reach, new_one))
+            there = new_other != other and is_watched(reach, new_other)
+            flips |= (mark(driver) | NOTABLE) * kept | NOTE_HERE * here | NOTE_THERE * there
+            layers.batched[layer * ROW + one * STATES + other] = flips
+            added = (here + there) * (2 if reach.depth[EAST_BONDS, 1] > 0 else 1)
+            layers.extent.most_added = max(layers.extent.most_added, added)

@@ -29,15 +29,7 @@ from episweep.kernels.lattice.plan import (
 )
 from episweep.kernels.lattice.records import record
 from episweep.kernels.lattice.run import Run
-from episweep.kernels.lattice.sites import (
-    EAST,
-    NORTH,
-    SOUTH,
-    STATE,
-    WEST,
-    Frame,
-    neighbour,
-)
+from episweep.kernels.lattice.sites import EAST, SOUTH, STATE, Frame, inside, is_inside, neighbours
 
 _MARGIN = 8
 """Entries that a list keeps free: one pick adds fewer."""
@@ -78,33 +70,72 @@ def new_lists(entries: int) -> Lists:
 
 
 @inline_part
-def _add(lists: Lists, sites: Bytes, driver: int, site: int, wanted: bool) -> None:
-    """List a site if it is wanted and not yet there. A branch on that would be a coin toss."""
-    ledger, byte = lists.ledger, sites[unsigned(site)]
-    new = wanted & (byte & mark(driver) == 0)
-    lists.entries[unsigned(ledger.end[driver])] = site
-    ledger.end[driver] += new
-    sites[unsigned(site)] = byte | mark(driver) * new
-
-
-@inline_part
 def enlist(lists: Lists, reach: Reach, sites: Bytes, frame: Frame, site: int, state: int) -> None:
     """List a site that has entered a state, and its bonds, where they belong."""
-    home, partners = reach.home[unsigned(state)], reach.partners[unsigned(state)]
+    home, partners = unsigned(reach.home[unsigned(state)]), reach.partners[unsigned(state)]
+    entries, end = lists.entries, lists.ledger.end
     if home != RAIN:
-        _add(lists, sites, unsigned(home), site, True)
+        end[home] = _add(entries, end[home], sites, signed(home), site, True)
     if partners:
-        east, south = neighbour(frame, site, EAST), neighbour(frame, site, SOUTH)
-        west, north = neighbour(frame, site, WEST), neighbour(frame, site, NORTH)
-        _add(lists, sites, EAST_BONDS, site, _is_partner(sites, east, site, partners))
-        _add(lists, sites, SOUTH_BONDS, site, _is_partner(sites, south, site, partners))
-        _add(lists, sites, EAST_BONDS, west, _is_partner(sites, west, site, partners))
-        _add(lists, sites, SOUTH_BONDS, north, _is_partner(sites, north, site, partners))
+        ends, around = (end[EAST_BONDS], end[SOUTH_BONDS]), neighbours(frame, site)
+        end[EAST_BONDS], end[SOUTH_BONDS] = _add_bonds(entries, ends, sites, site, partners, around)
+
+
+@part
+def enlist_all(lists: Lists, reach: Reach, sites: Bytes, frame: Frame, noted: Narrow) -> None:
+    """`enlist` many sites in their present states, a list at a time."""
+    entries, end, width = lists.entries, lists.ledger.end, frame.width
+    for driver in (FAST_SITES, SLOW_SITES):
+        if rate_each(reach, driver) > 0:
+            own_end = end[driver]
+            for index in range(unsigned(len(noted))):
+                wanted = reach.home[unsigned(sites[noted[index]] & STATE)] == driver
+                own_end = _add(entries, own_end, sites, driver, signed(noted[index]), wanted)
+            end[driver] = own_end
+    if rate_each(reach, EAST_BONDS) > 0:
+        across, down = inside(frame, EAST), inside(frame, SOUTH)
+        ends = end[EAST_BONDS], end[SOUTH_BONDS]
+        for index in range(unsigned(len(noted))):
+            site, partners = signed(noted[index]), reach.partners[sites[noted[index]] & STATE]
+            if is_inside(across, site) and is_inside(down, site):
+                around = site + 1, site + width, site - 1, site - width
+                ends = _add_bonds(entries, ends, sites, site, partners, around)
+            else:
+                ends = _add_bonds(entries, ends, sites, site, partners, neighbours(frame, site))
+        end[EAST_BONDS], end[SOUTH_BONDS] = ends
 
 
 @inline_part
-def _is_partner(sites: Bytes, other: int, site: int, partners: int) -> bool:
+def _add_bonds(
+    entries: Narrow,
+    ends: tuple[int, int],
+    sites: Bytes,
+    site: int,
+    partners: int,
+    around: tuple[int, int, int, int],
+) -> tuple[int, int]:
+    """List a site's bonds to those around it that are partners. Returns the lists' new ends."""
+    (across, down), (east, south, west, north) = ends, around
+    across = _add(entries, across, sites, EAST_BONDS, site, _joins(sites, east, site, partners))
+    down = _add(entries, down, sites, SOUTH_BONDS, site, _joins(sites, south, site, partners))
+    across = _add(entries, across, sites, EAST_BONDS, west, _joins(sites, west, site, partners))
+    down = _add(entries, down, sites, SOUTH_BONDS, north, _joins(sites, north, site, partners))
+    return across, down
+
+
+@inline_part
+def _joins(sites: Bytes, other: int, site: int, partners: int) -> bool:
     return bool((partners >> (sites[unsigned(other)] & STATE) & 1 != 0) & (other != site))
+
+
+@inline_part
+def _add(entries: Narrow, end: int, sites: Bytes, driver: int, site: int, wanted: bool) -> int:
+    """List a site if it is wanted and not yet there. A branch on that would be a coin toss."""
+    byte = sites[unsigned(site)]
+    new = wanted & (byte & mark(driver) == 0)
+    entries[unsigned(end)] = site
+    sites[unsigned(site)] = byte | mark(driver) * new
+    return end + signed(new)
 
 
 @inline_part
@@ -175,9 +206,10 @@ def set_bounds(ledger: Ledger, reach: Reach, area: int) -> int:
     for driver in range(FAST_SITES, DRIVERS):
         room = 0.0
         if rate_each(reach, driver) > 0:
-            # That room costs void picks, so a fast list that is nearly empty gets little.
-            room = min(
-                slack(ledger.end[driver] - ledger.start[driver]), busy / rate_each(reach, driver)
-            )
+            # Room costs void picks. So a fast list that is nearly empty gets little, and a short
+            # one that is seldom picked gets enough for batches.
+            doubling = busy / rate_each(reach, driver)
+            room = slack(ledger.end[driver] - ledger.start[driver])
+            room = min(max(room, min(128.0, doubling / 100)), doubling)
         ledger.bound[driver] = min(ledger.end[driver] + int(room), ledger.limit[driver])
     return listed

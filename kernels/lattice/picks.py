@@ -12,7 +12,7 @@ import numpy as np
 from episweep.kernels.arrays import Words, narrow, signed, unsigned
 from episweep.kernels.jit import inline_part
 from episweep.kernels.lattice.layers import ROW, Layers
-from episweep.kernels.lattice.plan import RAIN
+from episweep.kernels.lattice.plan import RAIN, SLOW_SITES, SOUTH_BONDS
 from episweep.kernels.lattice.sites import EAST, SOUTH, Frame
 from episweep.kernels.random import keyed_word, uniform, word
 
@@ -38,8 +38,13 @@ class Picks:
     here = np.zeros(BLOCK + AHEAD, np.uint32)
     there = np.zeros(BLOCK + AHEAD, np.uint32)
     """The two sites of a pick of the rain."""
-    listed = np.zeros(BLOCK + AHEAD, np.uint32)
-    """Scratch: which picks are for lists."""
+
+
+@inline_part
+def direction_of(picks: Picks, index: int, driver: int) -> int:
+    """At random for a site list; east or south for a bond list."""
+    at_random = picks.which[index] & 3 * (driver <= SLOW_SITES)
+    return unsigned(at_random + SOUTH * (driver == SOUTH_BONDS))
 
 
 @inline_part

@@ -28,18 +28,18 @@ def _ring(size: int) -> int:
 
 
 @inline_part
-def anyone_infected(memory: Memory, counts: Integers) -> bool:
-    """Whether the infection is alive."""
+def count_infected(memory: Memory, counts: Integers) -> int:
+    """How many keep the infection alive."""
     infected = 0
     for state in range(len(counts)):
         infected += counts[state] * (memory.infected >> state & 1)
-    return infected > 0
+    return infected
 
 
 @inline_part
 def must_jump(memory: Memory, counts: Integers) -> bool:
     """Whether the run has just died out, and has a past to return to."""
-    return memory.stored > 0 and not anyone_infected(memory, counts)
+    return memory.stored > 0 and count_infected(memory, counts) == 0
 
 
 @part

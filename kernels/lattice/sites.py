@@ -89,6 +89,28 @@ def neighbour(frame: Frame, site: int, direction: int) -> int:
     return site + signed(frame.seam[direction])
 
 
+@inline_part
+def neighbours(frame: Frame, site: int) -> tuple[int, int, int, int]:
+    """In all four directions."""
+    east, south = neighbour(frame, site, EAST), neighbour(frame, site, SOUTH)
+    return east, south, neighbour(frame, site, WEST), neighbour(frame, site, NORTH)
+
+
+@inline_part
+def inside(frame: Frame, direction: int) -> tuple[int, int, int]:
+    """For `is_inside`: the sites whose neighbours both ways along an axis are a stride away."""
+    step, stride = unsigned(frame.reciprocal[direction] + unsigned(1)), frame.stride[direction]
+    length = max(0, frame.extent[direction] - 2 * stride)
+    return step, step * unsigned(stride), step * unsigned(length)
+
+
+@inline_part
+def is_inside(part_of_axis: tuple[int, int, int], site: int) -> bool:
+    """The lower 64 bits of site * 2**64 / period say how far into its period a site lies."""
+    step, start, length = part_of_axis
+    return unsigned(site) * step - start < length
+
+
 @part
 def count_states(sites: Bytes, frame: Frame, counts: Integers) -> None:
     """Set `counts` (state,)."""

@@ -8,11 +8,12 @@ picks are evenly spaced in time.
 import math
 
 from episweep.kernels.jit import inline_part, spliced
-from episweep.kernels.lattice import fronts, lists, picks, uniform
+from episweep.kernels.lattice import batches, fronts, lists, picks, uniform
 from episweep.kernels.lattice.layers import Layers
 from episweep.kernels.lattice.lists import Ledger, Lists
 from episweep.kernels.lattice.picks import BLOCK, padded
 from episweep.kernels.lattice.plan import RAIN, ways
+from episweep.kernels.lattice.restart import count_infected
 from episweep.kernels.lattice.run import Run
 from episweep.kernels.lattice.workspace import Workspace
 from episweep.kernels.random import gamma, poisson
@@ -77,14 +78,20 @@ def _set_rates(layers: Layers, ledger: Ledger, area: int) -> float:
 @spliced
 def _fire(space: Workspace, run: Run, own: Lists, count: int) -> int:
     """Draw and apply `count` picks. If one ends the window, say how many that made; otherwise 0."""
+    layers, reach = space.layers, space.plan.reach
+    size = batches.length(layers, own.ledger, reach, space.planner.prices.batch)
     for first in range(0, count, BLOCK):
         block = min(BLOCK, count - first)
-        picks.draw(space.picks, block, run.stream, space.layers, run.frame)
+        picks.draw(space.picks, block, run.stream, layers, run.frame)
         if not space.status.tracking:
-            uniform.apply(space.picks, block, space.layers.outcomes, run.sites, run.frame.area)
+            uniform.apply(space.picks, block, layers.outcomes, run.sites, run.frame.area)
             continue
-        fronts.place(space.picks, block, space.layers, own)
-        cut_at = fronts.apply(space.picks, block, space.layers, own, space.plan.reach, run)
+        fronts.place(space.picks, block, layers, own)
+        # A batch would not notice the very pick that calls for a restart.
+        if size and (run.memory.stored == 0 or count_infected(run.memory, run.counts) > 2 * block):
+            cut_at = batches.apply(space.batches, space.picks, block, size, layers, own, reach, run)
+        else:
+            cut_at = fronts.apply(space.picks, block, layers, own, reach, run)
         if cut_at:
             return first + cut_at
     return 0

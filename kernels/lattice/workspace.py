@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from episweep.kernels.arrays import Integers
+from episweep.kernels.lattice.batches import Batches, new_batches
 from episweep.kernels.lattice.borders import Borders, new_borders
 from episweep.kernels.lattice.direct import Groups, new_groups
 from episweep.kernels.lattice.layers import Layers, new_layers
@@ -44,6 +45,7 @@ class Workspace(NamedTuple):
     tail: Tail
     planner: Planner
     picks: Picks
+    batches: Batches
     panels: Panels
     borders: Borders
     groups: Groups
@@ -62,6 +64,7 @@ def new_workspace(steps: Integers, size: int, prices: Prices, constant_step: boo
         tail=record(Tail),
         planner=new_planner(prices, len(steps)),
         picks=record(Picks),
+        batches=new_batches(),
         panels=new_panels(),
         borders=new_borders(size),
         groups=new_groups(steps, min(size, int(prices.tiny))),

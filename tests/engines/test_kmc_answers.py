@@ -38,7 +38,7 @@ HUNDRED_BY_HUNDRED = {
 
 def for_methods(cases, few):
     """Each method with each case. A variant of one that has them all gets only a few."""
-    variants = [m for m in EXACT_METHODS if m.endswith(("in panels", "to events"))]
+    variants = [m for m in EXACT_METHODS if m.endswith(("in batches", "in panels", "to events"))]
     return [(m, *case) for m in EXACT_METHODS for case in (few if m in variants else cases)]
 
 

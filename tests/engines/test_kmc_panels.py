@@ -1,6 +1,5 @@
 """What is special to a lattice cut into panels. The other tests of `kmc` run in panels as well."""
 
-import numpy as np
 import pytest
 
 from tests.support.lattice import (
@@ -8,6 +7,7 @@ from tests.support.lattice import (
     Watcher,
     assert_solves_master_equation,
     at_pauses,
+    check_lists,
     simulate,
     sirs,
 )
@@ -47,31 +47,6 @@ def test_counts_and_lists_are_true_between_rounds(method):
     simulate(spec, method, Watcher(look), slice_ns=1, strips_above=0, widest_strip=15)
     assert len(between) > 100
     assert any(reviewed_within) or method != "cramped in panels"
-
-
-def check_lists(state):
-    """Each list holds its marked sites once, and all sites and bonds that belong are marked."""
-    sites, panels = state["run.sites"], int(state["method.panels.round.panels"])
-    if not state["method.status.tracking"]:
-        assert sites.max() < 3
-        return
-    assert np.bincount(sites & 15, minlength=3).tolist() == state["run.counts"].tolist()
-    home = state["method.plan.reach.home"][sites & 15]
-    for driver in range(1, 5):
-        marked = sites & (8 << driver) != 0
-        listed = [
-            state.get(f"method.lists.entries.{5 * panel + driver}", np.zeros(0, int)) + first
-            for panel, first in enumerate(state["method.panels.first"][:panels])
-        ]
-        assert np.array_equal(np.sort(np.concatenate(listed)), np.flatnonzero(marked))
-        assert marked[home == driver].all()
-    rows, width = int(state["run.frame.rows"]), int(state["run.frame.width"])
-    grid = sites.reshape(-1, rows, width).transpose(1, 0, 2).reshape(rows, -1)
-    inner = ~np.isin(np.arange(1, rows + 1) * width, state["method.panels.first"][1:][:panels])
-    for driver, axis, within in ((3, 1, True), (4, 0, inner[:, None])):
-        partners = state["method.plan.reach.partners"][grid & 15]
-        live = partners >> np.roll(grid & 15, -1, axis) & 1 != 0
-        assert (grid[live & within] & (8 << driver)).all()
 
 
 @pytest.mark.parametrize(("infected", "cut"), [(0.1, True), (1e-7, False)])

@@ -28,10 +28,12 @@ PRICES = {
     "switching": RESTLESS,
     "switching to events": RESTLESS._replace(tiny=800, direct=4, stop=0, listed=0, review=0.05),
     "cramped": CRAMPED,
+    "site lists in batches": FORCING["site lists"]._replace(batch=1),
+    "all lists in batches": FORCING["all lists"]._replace(batch=1),
     "uniform in panels": in_panels(FORCING["uniform"]),
     "lists in panels": in_panels(FORCING["all lists"]),
     "switching in panels": RESTLESS._replace(whole=0, panels=7, doubling=1, ring=0.5, review=0.1),
-    "cramped in panels": in_panels(CRAMPED._replace(ample=270)),
+    "cramped in panels": in_panels(CRAMPED._replace(ample=270, batch=1)),
 }
 EXACT_METHODS = tuple(PRICES)
 
@@ -88,3 +90,30 @@ def at_pauses(spec, method, *names, **options):
     look = Watcher(lambda run, progress, state: seen.append([int(state[name]) for name in names]))
     simulate(spec, method, look, **options)
     return np.array(seen)
+
+
+def check_lists(state, periodic=True):
+    """Each list holds its marked sites once, and all sites and bonds that belong are marked."""
+    sites, panels = state["run.sites"], int(state["method.panels.round.panels"])
+    if not state["method.status.tracking"]:
+        assert sites.max() < 3
+        return
+    assert np.bincount(sites & 15, minlength=3).tolist() == state["run.counts"].tolist()
+    home = state["method.plan.reach.home"][sites & 15]
+    for driver in range(1, 5):
+        marked = sites & (8 << driver) != 0
+        listed = [
+            state.get(f"method.lists.entries.{5 * panel + driver}", np.zeros(0, int)) + first
+            for panel, first in enumerate(state["method.panels.first"][:panels])
+        ]
+        assert np.array_equal(np.sort(np.concatenate(listed)), np.flatnonzero(marked))
+        assert marked[home == driver].all()
+    rows, width = int(state["run.frame.rows"]), int(state["run.frame.width"])
+    grid = sites.reshape(-1, rows, width).transpose(1, 0, 2).reshape(rows, -1)
+    inner = ~np.isin(np.arange(1, rows + 1) * width, state["method.panels.first"][1:][:panels])
+    inner[-1] = periodic and panels == 1
+    across = periodic | (np.arange(1, grid.shape[1] + 1) < grid.shape[1])
+    for driver, axis, within in ((3, 1, across), (4, 0, inner[:, None])):
+        partners = state["method.plan.reach.partners"][grid & 15]
+        live = partners >> np.roll(grid & 15, -1, axis) & 1 != 0
+        assert (grid[live & within] & (8 << driver)).all()
