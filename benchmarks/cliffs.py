@@ -19,7 +19,8 @@ from lattice_timing import prepare
 from episweep.engines.kmc import Kmc
 from episweep.kernels.lattice.prices import FORCING, Prices
 
-TOLERATED = 1.3
+SUSPECT = 0.87
+"""A ratio this near its limit is measured again, as a median of runs in turn."""
 SLICE_NS = 5e6
 CUTS = {"no panels": Prices(panels=1), "more panels": Prices(ring=Prices().ring / 8)}
 
@@ -75,6 +76,11 @@ def seeds_for(case: dict) -> int:
     return int(np.clip(0.04 / seconds, 4 if "pattern" in case["initial"] else 1, 500))
 
 
+def limit_for(rival: str) -> float:
+    """How many times as long as a rival `auto` may take."""
+    return 1.0 if rival == "direct" else 1.3
+
+
 def best_time(timed, limit: float) -> float:
     """The better of two turns, or one long one; infinite past the limit."""
     try:
@@ -102,10 +108,14 @@ def main() -> int:
             rivals |= {who: prepare(case, Kmc(prices, SLICE_NS)) for who, prices in CUTS.items()}
         rivals["direct"] = prepare(case, Kmc(slice_ns=SLICE_NS), "direct")
         times = {who: best_time(rival, 1.2 * auto) for who, rival in rivals.items()}
-        best = min(times, key=times.get)
-        cliff = auto > TOLERATED * times[best] or auto > times["direct"]
+        ratios = {who: auto / seconds for who, seconds in times.items()}
+        for who in rivals:
+            if ratios[who] > SUSPECT * limit_for(who) and not options.toy:
+                ratios[who] = np.median([timed()[0] / rivals[who]()[0] for _ in range(9)])
+        best = max(ratios, key=ratios.get)
+        cliff = any(ratio > limit_for(who) for who, ratio in ratios.items())
         cliffs, total = cliffs + cliff, total + 1
-        verdict = f"{auto / times[best]:.2f} of {best}" if times[best] < np.inf else "unrivalled"
+        verdict = f"{ratios[best]:.2f} of {best}" if ratios[best] else "unrivalled"
         print(
             f"{name:38} {1e3 * auto:9.3f} ms  {auto / timed.guess:5.1f} of the guess  {verdict}",
             "  CLIFF" * cliff,

@@ -46,10 +46,7 @@ def _catch_up(job: Job, run: Run) -> int:
             if job.wants_snapshots[clock.run]:
                 return TAKE_SNAPSHOT
         while clock.samples < len(job.times) and job.times[clock.samples] <= clock.time:
-            for state in range(len(run.counts)):
-                job.counts[clock.run, clock.samples, state] = run.counts[state]
-            job.restarts[clock.run, clock.samples] = memory.restarts
-            clock.samples += 1
+            _sample(job, run)
 
         if clock.samples < len(job.times):
             sites_needed = memory.due
@@ -63,6 +60,23 @@ def _catch_up(job: Job, run: Run) -> int:
         clock.run += 1
         clock.begun = False
     return FINISHED
+
+
+@inline_part
+def sample_early(job: Job, run: Run) -> None:
+    """At a stop, once the counts suffice: spare `attend` its call, unless the run ends here."""
+    if run.clock.samples + 1 < len(job.times):
+        _sample(job, run)
+        run.clock.until = job.times[run.clock.samples]
+
+
+@inline_part
+def _sample(job: Job, run: Run) -> None:
+    clock = run.clock
+    for state in range(len(run.counts)):
+        job.counts[clock.run, clock.samples, state] = run.counts[state]
+    job.restarts[clock.run, clock.samples] = run.memory.restarts
+    clock.samples += 1
 
 
 @inline_part

@@ -5,7 +5,7 @@ change, and to which, depends only on the run so far. Every plan is exact, and s
 sequence of them. `constant_step` keeps to the plan that is all rain.
 """
 
-from episweep.kernels.jit import inline_part, lean_kernel, spliced
+from episweep.kernels.jit import inline_part, lean_kernel, part, spliced
 from episweep.kernels.lattice import agenda, borders, direct, lists, tail
 from episweep.kernels.lattice.panels import view
 from episweep.kernels.lattice.plan import can_fire, is_contagion, reachable
@@ -36,30 +36,37 @@ def advance(job: Job, run: Run, space: Workspace, budget: float) -> int:
                 tail.forget(space.tail)
             if clock.counts_suffice and not status.contagious:
                 tail.leap(space.tail, run, status.reachable)
+                agenda.sample_early(job, run)
                 budget -= _LEAP_NS
                 clock.disturbed = False
                 continue
         if clock.disturbed or (status.review_in <= 0 and not current.under_way):
             review(space, run, job.times[-1] - clock.time, len(job.times) - clock.samples)
             budget -= run.frame.area
-        work = _by_event(space, run) if space.plan.reach.by_event else _by_window(space, run)
+        if space.plan.reach.by_event:
+            work = _by_event(run, space.groups, status.review_in)
+        else:
+            work = _by_window(space, run)
         budget -= work
         status.review_in -= work
         counts_due = clock.time == clock.until or status.review_in <= 0
         if counts_due and not status.tracking and not current.under_way:
             count_states(run.sites, run.frame, run.counts)
+        if clock.time == clock.until and clock.counts_suffice and not current.under_way:
+            agenda.sample_early(job, run)
     return agenda.PAUSE
 
 
-@spliced
-def _by_event(space: Workspace, run: Run) -> float:
-    """Single events, up to the next stop or review. Returns the nominal work."""
+@part
+def _by_event(run: Run, groups: direct.Groups, most_work: float) -> float:
+    """Single events, up to the next stop or so much nominal work. Returns that work."""
     work = 0.0
     while True:
-        direct.next_event(run, space.groups)
+        direct.next_event(run, groups)
         work += _EVENT_NS
-        stopped = run.clock.time >= run.clock.until or must_jump(run.memory, run.counts)
-        if stopped or work >= space.status.review_in:
+        if run.clock.time >= run.clock.until or must_jump(run.memory, run.counts):
+            return work
+        if work >= most_work:
             return work
 
 

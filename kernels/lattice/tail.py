@@ -1,7 +1,8 @@
 """The counts alone, once no contagion can fire and nothing will look at the sites again.
 
 People then change state independently of one another, wherever swaps may take them. Those in one
-state spread over the states at the next sample as a multinomial, with chances exp(Q t).
+state spread over the states at the next sample as a multinomial, with chances exp(Q t). Where
+only a few would change, it is quicker to draw those changes one by one.
 """
 
 import math
@@ -12,7 +13,10 @@ from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.plan import can_fire
 from episweep.kernels.lattice.run import NO_ONE, Run
 from episweep.kernels.lattice.sites import STATES
-from episweep.kernels.random import binomial
+from episweep.kernels.random import binomial, exponential, uniform
+
+_FEW = 6.0
+"""Changes to be expected before the next stop."""
 
 
 class Tail:
@@ -22,17 +26,54 @@ class Tail:
     chances = np.zeros((STATES, STATES))
     """(from, to)"""
     scratch = np.zeros((STATES, STATES))
+    due = -np.inf
+    """The time of the next change, if that has been drawn."""
 
 
 @inline_part
 def forget(tail: Tail) -> None:
-    """Drop chances that may belong to other rates."""
-    tail.span = -np.inf
+    """Drop what may belong to other rates."""
+    tail.span = tail.due = -np.inf
 
 
 @inline_part
 def leap(tail: Tail, run: Run, states: int) -> None:
     """Take the counts to the clock's next stop. Only the set `states` can still arise."""
+    clock = run.clock
+    while tail.due < clock.until:
+        if tail.due >= clock.time:
+            _change_one(run)
+            clock.time = tail.due
+        rate = _total_rate(run)
+        if rate * (clock.until - clock.time) > _FEW:
+            tail.due = -np.inf
+            _spread(tail, run, states)
+            break
+        tail.due = clock.time + exponential(run.stream) / rate if rate > 0 else np.inf
+    clock.time = clock.until
+
+
+@inline_part
+def _total_rate(run: Run) -> float:
+    total = 0.0
+    for step in run.steps:
+        total += step.rate * run.counts[step.one] * (step.other == NO_ONE)
+    return total
+
+
+@inline_part
+def _change_one(run: Run) -> None:
+    drawn, total = uniform(run.stream) * _total_rate(run), 0.0
+    for step in run.steps:
+        total += step.rate * run.counts[step.one] * (step.other == NO_ONE)
+        if total > drawn:
+            run.counts[step.one] -= 1
+            run.counts[step.new_one] += 1
+            return
+
+
+@part
+def _spread(tail: Tail, run: Run, states: int) -> None:
     counts, clock, before = run.counts, run.clock, tail.scratch[0]
     span = clock.until - clock.time
     if abs(span - tail.span) > 2.0**-51 * clock.until:  # More than the rounding of the times.
@@ -48,7 +89,6 @@ def leap(tail: Tail, run: Run, states: int) -> None:
                 counts[old] -= moved
                 counts[new] += moved
                 staying, rest = staying - moved, rest - chance
-    clock.time = clock.until
 
 
 @part
