@@ -32,21 +32,18 @@ def _trailing_zeros(_: Any, bits: Any) -> Any:
     return types.uint64(types.uint64), emit
 
 
-def _prefetch(locality: int) -> Any:
-    def typed(_: Any, array: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            data = context.make_array(array)(context, builder, arguments[0]).data
-            address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-            option = ir.IntType(32)
-            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, option, option, option])
-            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-            for_reading, as_data = option(0), option(1)
-            builder.call(function, [address, for_reading, option(locality), as_data])
-            return context.get_dummy_value()
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        option = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, option, option, option])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, outer_caches, as_data = option(0), option(1), option(1)
+        builder.call(function, [address, for_reading, outer_caches, as_data])
+        return context.get_dummy_value()
 
-        return types.void(array, types.uint64), emit
-
-    return intrinsic(typed)
+    return types.void(array, types.uint64), emit
 
 
 if TYPE_CHECKING:
@@ -58,8 +55,8 @@ multiply_high: "Callable[[Unsigned, Unsigned], np.uint64]" = intrinsic(_multiply
 trailing_zeros: "Callable[[Unsigned], np.uint64]" = intrinsic(_trailing_zeros)
 """The place of a word's lowest set bit; 64 if it has none."""
 
-prefetch: "Callable[[NDArray[Any], Unsigned], None]" = _prefetch(locality=3)
-"""Start to load an element of a flat array into the nearest cache. Any index is safe."""
+prefetch: "Callable[[NDArray[Any], Unsigned], None]" = intrinsic(_prefetch)
+"""Start to load an element of a flat array. Any index is safe.
 
-prefetch_far: "Callable[[NDArray[Any], Unsigned], None]" = _prefetch(locality=1)
-"""The same, but only into the outer caches, where several times as many loads can be under way."""
+It goes only into the outer caches, where several times as many loads can be under way.
+"""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from episweep.kernels.arrays import Integers, signed, unsigned
-from episweep.kernels.intrinsics import prefetch_far
+from episweep.kernels.intrinsics import prefetch
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.layers import NOTABLE, NOTE_HERE, NOTE_THERE, Layers
 from episweep.kernels.lattice.lists import Ledger, Lists, enlist_all, exceeds
@@ -120,11 +120,11 @@ def _fire(
     event, most = unsigned(events[0]), unsigned(events[1])
     while index < end and event <= most and picks.row[index] < LATE:
         here, there = picks.here[index + unsigned(AHEAD)], picks.there[index + unsigned(AHEAD)]
-        prefetch_far(sites, here)
-        prefetch_far(sites, there)
+        prefetch(sites, here)
+        prefetch(sites, there)
         if around:
-            prefetch_far(sites, here - around)
-            prefetch_far(sites, there + around)
+            prefetch(sites, here - around)
+            prefetch(sites, there + around)
         here, there = picks.here[index], picks.there[index]
         byte, other_byte = sites[here], sites[there]
         states = (byte & STATE) * STATES + (other_byte & STATE)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from episweep.kernels.arrays import Bytes, Narrow, signed
-from episweep.kernels.intrinsics import prefetch_far
+from episweep.kernels.intrinsics import prefetch
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.lists import Lists, enlist, exceeds
 from episweep.kernels.lattice.panels import Panels, panel_of, view
@@ -130,8 +130,8 @@ def _follow_rings(borders: Borders, panels: Panels, run: Run, span: float) -> No
 
 @inline_part
 def _fetch_ends(borders: Borders, sites: Bytes, ring: int) -> None:
-    prefetch_far(sites, borders.here[ring])
-    prefetch_far(sites, borders.there[ring])
+    prefetch(sites, borders.here[ring])
+    prefetch(sites, borders.there[ring])
 
 
 @part
@@ -139,7 +139,7 @@ def thaw(borders: Borders, run: Run, counted: bool) -> None:
     """End a round. The counts follow only if they are being `counted`."""
     tally, sites = borders.tally, run.sites
     for index in range(tally.frozen):
-        prefetch_far(sites, borders.sites[index + AHEAD])
+        prefetch(sites, borders.sites[index + AHEAD])
         sites[borders.sites[index]] ^= len(run.counts) ^ borders.states[index]
     for ring in range(tally.rings - 1, 0, -1):
         other = below(run.stream, ring + 1)
@@ -181,7 +181,7 @@ def relist(borders: Borders, panels: Panels, run: Run, lists: Lists, reach: Reac
     panel = signed(0)
     for index in range(borders.tally.frozen):
         for offset in (-run.frame.width, run.frame.width):
-            prefetch_far(run.sites, borders.sites[index + AHEAD] + offset)
+            prefetch(run.sites, borders.sites[index + AHEAD] + offset)
         panel = panel_of(panels, run.frame, signed(borders.sites[index]), panel)
         own, own_lists = view(panels, panel, run, lists, run.counts)
         site = borders.sites[index] - panels.first[panel]

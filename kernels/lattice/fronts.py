@@ -1,7 +1,7 @@
-"""Apply picks under a plan with lists, keeping the lists and the counts true after each."""
+"""Apply picks under a plan with short lists, keeping the lists and the counts true after each."""
 
 from episweep.kernels.arrays import Bytes, narrow, signed, unsigned
-from episweep.kernels.intrinsics import prefetch_far
+from episweep.kernels.intrinsics import prefetch
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.layers import NOTABLE, ROW, Layers
 from episweep.kernels.lattice.lists import Lists, enlist, exceeds
@@ -33,8 +33,8 @@ def apply(picks: Picks, count: int, layers: Layers, lists: Lists, reach: Reach, 
     lists_begin = narrow(layers.extent.end[RAIN] * ROW)
     for index in range(unsigned(count)):
         if frame.area > CACHED_SITES:
-            prefetch_far(sites, picks.here[index + unsigned(AHEAD)])
-            prefetch_far(sites, picks.there[index + unsigned(AHEAD)])
+            prefetch(sites, picks.here[index + unsigned(AHEAD)])
+            prefetch(sites, picks.there[index + unsigned(AHEAD)])
         row = picks.row[index]
         if row < lists_begin:
             here, there = signed(picks.here[index]), signed(picks.there[index])

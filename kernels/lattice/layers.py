@@ -143,11 +143,21 @@ def _mark_layer(layers: Layers, layer: int, reach: Reach, states: int) -> None:
             elif driver != RAIN:
                 flips |= mark(driver) * (reach.home[new_one] != driver)
             row[one * STATES + other] = flips
+            _batch_outcome(layers, layer, reach, one, other)
 
-            kept = driver != RAIN and not flips & mark(driver)
-            here = kept or (new_one != one and is_watched(reach, new_one))
-            there = new_other != other and is_watched(reach, new_other)
-            flips |= (mark(driver) | NOTABLE) * kept | NOTE_HERE * here | NOTE_THERE * there
-            layers.batched[layer * ROW + one * STATES + other] = flips
-            added = (here + there) * (2 if reach.depth[EAST_BONDS, 1] > 0 else 1)
-            layers.extent.most_added = max(layers.extent.most_added, added)
+
+@inline_part
+def _batch_outcome(layers: Layers, layer: int, reach: Reach, one: int, other: int) -> None:
+    cell, driver = layer * ROW + one * STATES + other, signed(layers.driver[layer])
+    flips = signed(layers.outcomes[cell])
+    new_one, new_other = one ^ (flips & STATE), other ^ (flips >> 8 & STATE)
+    if driver != RAIN and not flips & mark(driver):  # The entry is still good.
+        flips |= mark(driver) | NOTABLE | NOTE_HERE
+    elif new_one != one and is_watched(reach, new_one):
+        flips |= NOTE_HERE
+    if new_other != other and is_watched(reach, new_other):
+        flips |= NOTE_THERE
+    layers.batched[cell] = flips
+    sites = (flips & NOTE_HERE != 0) + (flips & NOTE_THERE != 0)
+    added = sites * (2 if reach.depth[EAST_BONDS, 1] > 0 else 1)
+    layers.extent.most_added = max(layers.extent.most_added, added)

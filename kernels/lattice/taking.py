@@ -9,7 +9,7 @@ new ones, or for none, and is settled only in its turn.
 import numpy as np
 
 from episweep.kernels.arrays import Narrow, narrow, signed, unsigned
-from episweep.kernels.intrinsics import prefetch_far
+from episweep.kernels.intrinsics import prefetch
 from episweep.kernels.jit import inline_part, part
 from episweep.kernels.lattice.layers import ROW, Layers
 from episweep.kernels.lattice.lists import Lists
@@ -79,7 +79,7 @@ def _sort(
         own = unsigned(layers.driver[unsigned(picks.row[index] // ROW)])
         rank = taken.count[own]
         taken.picks[own, rank], taken.count[own] = index, rank + unsigned(1)
-        prefetch_far(entries, picks.where[index])
+        prefetch(entries, picks.where[index])
 
 
 @inline_part

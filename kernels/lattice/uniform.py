@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep.kernels.arrays import Bytes, unsigned
-from episweep.kernels.intrinsics import prefetch_far
+from episweep.kernels.intrinsics import prefetch
 from episweep.kernels.jit import part
 from episweep.kernels.lattice.picks import AHEAD, CACHED_SITES, Picks
 from episweep.kernels.lattice.sites import STATES
@@ -19,8 +19,8 @@ def apply(picks: Picks, count: int, outcomes: NDArray[np.uint16], sites: Bytes, 
     """Apply the first `count` picks to sites that carry no marks."""
     for index in range(unsigned(count)):
         if area > CACHED_SITES:
-            prefetch_far(sites, picks.here[index + unsigned(AHEAD)])
-            prefetch_far(sites, picks.there[index + unsigned(AHEAD)])
+            prefetch(sites, picks.here[index + unsigned(AHEAD)])
+            prefetch(sites, picks.there[index + unsigned(AHEAD)])
         here, there = picks.here[index], picks.there[index]
         outcome = outcomes[unsigned(picks.row[index] + sites[here] * STATES + sites[there])]
         sites[here] = outcome
