@@ -1,10 +1,16 @@
 """What is special to picks in batches. The other tests of `kmc` run in batches as well."""
 
+import numpy as np
 import pytest
 
 from tests.support.lattice import Watcher, check_lists, simulate, sirs
 
-TAKEN = "method.batches.taken.gap_end"
+
+def goes_in_batches(spec, method):
+    seen = []
+    look = Watcher(lambda run, progress, state: seen.append(state["method.batches.taken.gap_end"]))
+    simulate(spec, method, look, slice_ns=1)
+    return np.any(seen)
 
 
 @pytest.mark.parametrize(
@@ -18,10 +24,7 @@ TAKEN = "method.batches.taken.gap_end"
     ],
 )
 def test_which_runs_go_in_batches(method, L, batched):
-    seen = []
-    look = Watcher(lambda run, progress, state: seen.append(state[TAKEN].any()))
-    simulate(sirs(L, {"count": {"I": L}}, 3, 5, k1=10, k3=0.04), method, look, slice_ns=1)
-    assert any(seen) == batched
+    assert goes_in_batches(sirs(L, {"count": {"I": L}}, 3, 5, k1=10, k3=0.04), method) == batched
 
 
 @pytest.mark.parametrize("method", ["site lists in batches", "all lists in batches"])
@@ -34,7 +37,16 @@ def test_counts_and_lists_are_true_after_each_window(method, boundary, L):
     def look(run, progress, state):
         windows.append(progress)
         check_lists(state, periodic=boundary == "periodic")
+        # A list may pass its bound only by the entries of the pick that ends the window.
+        beyond = state["method.lists.ledger.end"] - state["method.lists.ledger.bound"]
+        assert beyond.max() <= 4
 
     spec = sirs(L, 0.002, 3, seeds=3, lattice={"boundary": boundary}, k1=10, k3=0.3, d=0.3)
     simulate(spec, method, Watcher(look), slice_ns=1, strips_above=0, widest_strip=16)
     assert len(windows) > 100
+
+
+@pytest.mark.parametrize(("L", "batched"), [(3, False), (100, True)])
+def test_a_run_that_restarts_takes_only_batches_in_which_it_cannot_die_out(L, batched):
+    spec = sirs(L, 1.0, 1) | {"quasi_stationary": {"method": "restart"}}
+    assert goes_in_batches(spec, "site lists in batches") == batched
