@@ -22,6 +22,9 @@ from episweep.kernels.lattice.run import Run
 from episweep.kernels.lattice.sites import STATE, STATES
 from episweep.kernels.lattice.taking import LATE, Taken, close_gaps, settle, take_all
 
+_FAR = 2**21
+"""On more sites, a pick that is not fetched ahead waits long for memory."""
+
 
 class Log:
     """The events of a block: the picks after which counts or lists must follow."""
@@ -47,14 +50,17 @@ def new_batches() -> Batches:
 
 
 @inline_part
-def length(layers: Layers, ledger: Ledger, reach: Reach, least: float) -> int:
+def length(layers: Layers, ledger: Ledger, reach: Reach, area: int, least: float) -> int:
     """Picks in a batch, such that each list should fill 2/3 of its room; 0 if too few to pay."""
-    rates, ends, picks = layers.running_rate, layers.extent.end, float(BLOCK)
+    rates, ends, picks, listed = layers.running_rate, layers.extent.end, float(BLOCK), 0.0
     for driver in range(FAST_SITES, DRIVERS):
         share = (rates[ends[driver] - 1] - rates[ends[driver - 1] - 1]) / rates[ends[-1] - 1]
         if share > 0:
             picks = min(picks, (ledger.bound[driver] - ledger.end[driver]) / (1.5 * share))
-    pays = layers.extent.most_added > 0 and min(picks, 3.0 * _room(ledger, reach)) >= least
+        listed += share
+    # The rain gains nothing by a batch. But only there are the sites of lists fetched ahead.
+    gaining = picks if area > _FAR else picks * listed
+    pays = layers.extent.most_added > 0 and min(gaining, 4.0 * _room(ledger, reach)) >= least
     return int(picks) if pays else 0
 
 

@@ -45,8 +45,8 @@ class Prices(NamedTuple):
     """A pick that changes counts or lists."""
     scan: float = 14.0
     """A look at the four bonds of a changed site."""
-    batch: float = 40.0
-    """No price, but the fewest picks that pay for a batch."""
+    batch: float = 80.0
+    """No price, but the fewest picks of lists that pay for a batch."""
     tiny: float = 800.0
     """A lattice of up to so many sites may also go event by event, as `direct` does."""
     direct: float = 45.0

@@ -79,7 +79,7 @@ def _set_rates(layers: Layers, ledger: Ledger, area: int) -> float:
 def _fire(space: Workspace, run: Run, own: Lists, count: int) -> int:
     """Draw and apply `count` picks. If one ends the window, say how many that made; otherwise 0."""
     layers, reach = space.layers, space.plan.reach
-    size = batches.length(layers, own.ledger, reach, space.planner.prices.batch)
+    size = batches.length(layers, own.ledger, reach, run.frame.area, space.planner.prices.batch)
     for first in range(0, count, BLOCK):
         block = min(BLOCK, count - first)
         picks.draw(space.picks, block, run.stream, layers, run.frame)
