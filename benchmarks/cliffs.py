@@ -20,8 +20,9 @@ from episweep.engines.kmc import Kmc
 from episweep.kernels.lattice.prices import FORCING, Prices
 
 SUSPECT = 0.87
-"""A ratio this near its limit is measured again, as a median of runs in turn."""
+"""A ratio this near its limit is measured again."""
 SLICE_NS = 5e6
+AUTO = Kmc(slice_ns=SLICE_NS)
 CUTS = {"no panels": Prices(panels=1), "more panels": Prices(ring=Prices().ring / 8)}
 
 RUMOUR = {
@@ -90,6 +91,23 @@ def best_time(timed, limit: float) -> float:
         return np.inf
 
 
+def rivals_for(case: dict) -> dict[str, tuple[Kmc, str]]:
+    """By name, an engine and its method."""
+    cuts = CUTS if case["lattice"]["L"] ** 2 > Prices().whole else {}
+    rivals = {who: (Kmc(prices, SLICE_NS), "auto") for who, prices in (FORCING | cuts).items()}
+    return rivals | {"direct": (AUTO, "direct")}
+
+
+def closer_look(case: dict, rival: tuple[Kmc, str]) -> float:
+    """The median ratio of nine turns. Each has new seeds, as one epidemic may outlast another."""
+    ratios = []
+    for first in range(0, 9 * case["seeds"], case["seeds"]):
+        turn = case | {"seeds": list(range(first, first + case["seeds"]))}
+        ours, theirs = prepare(turn, AUTO), prepare(turn, *rival)
+        ratios.append(ours()[0] / theirs()[0])
+    return np.median(ratios)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*", metavar="WORD")
@@ -101,17 +119,12 @@ def main() -> int:
             continue
         seeds = 2 if options.toy else seeds_for(case)
         case = case | {"seeds": seeds}
-        timed = prepare(case, Kmc(slice_ns=SLICE_NS))
-        auto = best_time(timed, np.inf)
-        rivals = {who: prepare(case, Kmc(prices, SLICE_NS)) for who, prices in FORCING.items()}
-        if case["lattice"]["L"] ** 2 > Prices().whole:
-            rivals |= {who: prepare(case, Kmc(prices, SLICE_NS)) for who, prices in CUTS.items()}
-        rivals["direct"] = prepare(case, Kmc(slice_ns=SLICE_NS), "direct")
-        times = {who: best_time(rival, 1.2 * auto) for who, rival in rivals.items()}
-        ratios = {who: auto / seconds for who, seconds in times.items()}
-        for who in rivals:
+        timed, rivals = prepare(case, AUTO), rivals_for(case)
+        auto, ratios = best_time(timed, np.inf), {}
+        for who, rival in rivals.items():
+            ratios[who] = auto / best_time(prepare(case, *rival), 1.2 * auto)
             if ratios[who] > SUSPECT * limit_for(who) and not options.toy:
-                ratios[who] = np.median([timed()[0] / rivals[who]()[0] for _ in range(9)])
+                ratios[who] = closer_look(case, rival)
         best = max(ratios, key=ratios.get)
         cliff = any(ratio > limit_for(who) for who, ratio in ratios.items())
         cliffs, total = cliffs + cliff, total + 1
