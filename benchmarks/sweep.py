@@ -82,12 +82,14 @@ def mixed(folder: Path, rounds: int, toy: bool) -> None:
     spec = MIXED | {"seeds": 2 * half} | ({"time": {"stop": 2}} if toy else {})
     # Both cores are busy here too, since a core is slower when its neighbour works.
     halves = [spec | {"seeds": list(range(k * half, (k + 1) * half))} for k in range(2)]
-    ratios = []
     with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
+        sweeps, alone = [], [sum(pool.map(engine_seconds, halves)) / 2]
         for k in range(rounds):
-            ideal = sum(pool.map(engine_seconds, halves)) / 2
-            ratios.append(measure(spec, folder / f"mixed{k}.zarr", 2).seconds / ideal)
-    print(f"mixed    {spread(ratios, 'x')} the engines' own {ideal:.0f} s")
+            sweeps.append(measure(spec, folder / f"mixed{k}.zarr", 2).seconds)
+            alone.append(sum(pool.map(engine_seconds, halves)) / 2)
+    # The machine's speed drifts, so a sweep is set against the times before and after it.
+    ratios = 2 * np.array(sweeps) / np.add(alone[:-1], alone[1:])
+    print(f"mixed    {spread(ratios, 'x')} the engines' own {spread(alone, ' s')}")
 
 
 @functools.cache
