@@ -55,8 +55,10 @@ def survival(
     if x is None:
         return style.finish(ax, title, "time", "survival")
     ax.set_xmargin(0.03)
-    falling = data["survival"].isel(time=-1).to_numpy().ravel()[0] > 0.5
-    style.remark(ax, findings, "upper right" if falling else "upper left")
+    # The curves may pass through any corner, so the findings get room above them.
+    ax.set_ylim(-0.03, max(ax.get_ylim()[1], 1.05 + 0.1 * len(findings)))
+    ax.set_yticks(np.linspace(0, 1, 6))
+    style.remark(ax, findings)
     return style.finish(ax, title, x, f"survival at {setting('t', data['time'][-1])}")
 
 
