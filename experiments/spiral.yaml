@@ -1,4 +1,4 @@
-# Cost on 2 cores: 20 s
+# Cost on 2 cores: 10 s
 # After Semendyaeva and Makeev (2021). The free end of a cut wave curls around its own immune wake.
 description: A cut wave winds up into a spiral.
 model: sirs

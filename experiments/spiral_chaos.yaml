@@ -1,4 +1,4 @@
-# Cost on 2 cores: 3 min
+# Cost on 2 cores: 90 s
 # After Semendyaeva and Makeev (2021), who found I = 0.0027 and R = 0.53 at k3 = 0.005. Chaos this
 # sparse does not start by itself: a random start burns out before immunity wanes. So it is grown
 # from a cut wave at k3 = 0.04, and k3 is lowered step by step.

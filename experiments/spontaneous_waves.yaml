@@ -1,4 +1,4 @@
-# Cost on 2 cores: 20 s
+# Cost on 2 cores: 10 s
 # After Semendyaeva and Makeev (2021). With 60 % immune, most cases die out. The rest grow into
 # rings, and each wave leaves a few cases that start the next. Spirals take more room and time.
 description: Rings arise from a random start, again and again.

@@ -1,4 +1,4 @@
-# Cost on 2 cores: 2.5 min
+# Cost on 2 cores: 45 s
 # After Semendyaeva and Makeev (2021), who found that vaccinating about 20 % ends spiral chaos. Here
 # immunity is short, so that the chaos fits a small lattice; `vaccination_full` has their rates.
 description: Vaccinating a share of the people, all at once, ends spiral chaos.
