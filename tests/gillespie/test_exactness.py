@@ -2,10 +2,10 @@
 
 Counters give the firings. The mean of a rate is smooth between the changes of a schedule, so
 Gauss's rule on the samples gives its integral's mean; the scatter between runs gives the error.
-Runs are added until a relative bias of EPISWEEP_EXACTNESS in the total would stand out.
+EPISWEEP_EXACTNESS is the relative bias that three standard errors should come to.
 """
 
-import itertools
+import functools
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,11 +16,11 @@ import pytest
 
 from episweep.engines.gillespie import ssa
 from tests.support.dense_master import spelled
+from tests.support.martingale import check
 from tests.support.schemes import mixed
 from tests.support.solving import MemoryHost, solve
-from tests.support.statistics import LIMIT, assert_mean
 
-BIAS = float(os.environ.get("EPISWEEP_EXACTNESS", "5e-3"))
+RESOLUTION = float(os.environ.get("EPISWEEP_EXACTNESS", 3e-3))
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -116,8 +116,9 @@ class Stopping(MemoryHost):
             raise InterruptedError
 
 
-def firings_and_integrals(case, seeds, entropy, resumed):
-    """(run, reaction) each."""
+def firings_and_integrals(case, resumed, runs, entropy):
+    """(run, reaction) each, for about so many runs."""
+    seeds = min(max(runs, 64), 10**7 // len(case.spec["time"]["points"]))
     spec, host = case.spec | {"seeds": seeds, "entropy": entropy}, MemoryHost()
     if resumed:
         with suppress(InterruptedError):
@@ -134,25 +135,8 @@ def firings_and_integrals(case, seeds, entropy, resumed):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_reactions_fire_as_often_as_their_rates_say(name, monkeypatch, capsys):
+def test_reactions_fire_as_often_as_their_rates_say(name, monkeypatch):
     if "resumed" in name:
         monkeypatch.setattr(ssa, "SLICE", 50_000)
-    pieces, seeds, case = [], 64, CASES[name]
-    for entropy in itertools.count():
-        pieces.append(firings_and_integrals(case, seeds, entropy, "resumed" in name))
-        fired, expected = map(np.concatenate, zip(*pieces, strict=True))
-        surplus = (fired - expected).sum(axis=1) / expected.sum(axis=1).mean()
-        error = surplus.std(ddof=1) / np.sqrt(len(surplus))
-        if (shortfall := (LIMIT * error / BIAS) ** 2 - 1) <= 0:
-            break
-        seeds = 64 + min(int(1.05 * shortfall * len(surplus)), 10**7 // len(case.edges) // 6)
-    if "EPISWEEP_EXACTNESS" in os.environ:
-        with capsys.disabled():
-            print(f"\nssa, {name}: bias {surplus.mean():+.1e} +- {error:.1e}", end=", ")
-            print(
-                f"below {abs(surplus.mean()) + 2 * error:.1e} ({fired.sum():.1e} events)", end=" "
-            )
-    assert_mean(fired - expected, 0)
-    assert_mean(surplus, 0)
-    with pytest.raises(AssertionError, match="is not"):  # As if every rate were off.
-        assert_mean(surplus + 2 * BIAS, 0)
+    source = functools.partial(firings_and_integrals, CASES[name], "resumed" in name)
+    check(f"ssa, {name}", [source], RESOLUTION)

@@ -3,47 +3,27 @@
 EPISWEEP_EXACTNESS is the relative bias that three standard errors should come to.
 """
 
-import math
+import functools
 import os
-from dataclasses import replace
+from contextlib import suppress
 
-import numba
 import numpy as np
 import pytest
 from scipy import sparse
 
+from tests.support import places
 from tests.support.lattice import Watcher
-from tests.support.martingale import Case, Integrator, random_case
+from tests.support.martingale import Case, Integrator, busy_case, check, from_cores
 from tests.support.network import forced, random_graph, section, simulate
-from tests.support.statistics import assert_agrees, assert_mean
 
 pytestmark = pytest.mark.thorough
 
 RESOLUTION = float(os.environ.get("EPISWEEP_EXACTNESS", 3e-3))
-COARSE = max(RESOLUTION, 1.5e-3)
-"""For paths that are very slow for each event."""
+FINE = RESOLUTION < 1e-3
+"""Whether there are events enough for more schemes, and for runs that dwarf their snapshots."""
+MORE = 4 if FINE else 1
 RESTARTING = {"quasi_stationary": {"method": "restart"}}
 GRAPHS = [{"hubs": True}, {"decades": 6, "directed": True}, {"decades": 2}, {"directed": True}]
-
-
-@numba.njit
-def _places(states, first, neighbours, weights):
-    """(state, state + 1): the weight of ordered pairs of neighbours; in the last column, nodes."""
-    found = np.zeros((4, 5))
-    for node in range(len(states)):
-        found[states[node], 4] += 1
-        for arc in range(first[node], first[node + 1]):
-            found[states[node], states[neighbours[arc]]] += weights[arc]
-    return found
-
-
-class OnGraph(Integrator):
-    def __init__(self, case, runs, matrix):
-        super().__init__(case, runs)
-        self.graph = matrix.indptr, matrix.indices, matrix.data
-
-    def snapshot(self, run, index, rows):
-        self.places[run, index] = _places(rows(0, 2**31), *self.graph)
 
 
 def spec_of(case, matrix, seeds, entropy=0):
@@ -52,33 +32,7 @@ def spec_of(case, matrix, seeds, entropy=0):
     return spec
 
 
-class Interrupted(Exception):
-    pass
-
-
-def from_cores(spec, method, host):
-    """Break every run off three times, and go on from the portable core of its checkpoint."""
-    (engine, batch), pieces = forced(spec, method), []
-    for run in range(spec["seeds"]):
-        cores = []
-
-        def look(_, progress, state, cores=cores):
-            cores.append({name: x.copy() for name, x in state.items() if "." not in name})
-            raise Interrupted
-
-        inner = Watcher(look)
-        inner.snapshot = lambda _, index, rows, run=run: host.snapshot(run, index, rows)
-        while len(pieces) == run:
-            try:
-                sliced = replace(engine, slice_ns=1e5 if len(cores) < 3 else 1e12)
-                pieces += [piece.values for piece in sliced.solve(batch[run : run + 1], inner)]
-            except Interrupted:
-                inner.checkpoints[0] = cores[-1] | {"version": np.array(0)}
-        assert cores
-    return {"counter_counts": np.concatenate([piece["counter_counts"] for piece in pieces])}
-
-
-def seen_to_run(case, matrix, method):
+def seen_to_run(case, matrix, method, options, wanted):
     seen = set()
 
     def look(run, progress, state):
@@ -97,88 +51,104 @@ def seen_to_run(case, matrix, method):
             "restarts": state["past_stored"] > 0 and not by_event,
         }
         seen.update(name for name, sign in signs.items() if sign)
+        if wanted in seen:
+            raise InterruptedError
 
-    simulate(spec_of(case, matrix, 1), method, Watcher(look), slice_ns=2e4)
+    with suppress(InterruptedError):
+        simulate(spec_of(case, matrix, 1), method, Watcher(look), slice_ns=2e4, **options)
     return seen
 
 
-def sample(case, matrix, method, error, simulate=simulate):
-    """Firings and integrals (run, reaction), for about that relative error in their sum."""
+def source(case, matrix, method, simulate=simulate, **options):
+    count = places.on_graph(matrix)
 
     def some(runs, entropy):
-        host = OnGraph(case, runs, matrix)
-        fired = simulate(spec_of(case, matrix, runs, entropy), method, host)["counter_counts"]
-        return fired[:, -1], host.integrals()
+        host = Integrator(case, runs, count)
+        found = simulate(spec_of(case, matrix, runs, entropy), method, host, **options)
+        return found["counter_counts"][:, -1], host.integrals()
 
-    fired, integrals = some(6, 1)
-    variance = max((fired - integrals).sum(axis=1).var(ddof=1), fired.sum(axis=1).mean())
-    runs = max(30, math.ceil(variance / (error * fired.sum(axis=1).mean()) ** 2))
-    parts = np.diff(np.linspace(0, runs, 2 + runs // 20_000).astype(int))
-    return np.concatenate([some(int(n), 2 + index) for index, n in enumerate(parts)], axis=1)
+    return some
 
 
-def check(name, samples, resolution):
-    """Each reaction by itself, and all together. A bias of four times the resolution would show."""
-    biases, variances = [], []
-    for fired, integrals in samples:
-        assert_mean((fired - integrals)[:, integrals.sum(axis=0) > 1000], 0)
-        gaps = (fired - integrals).sum(axis=1) / integrals.sum(axis=1).mean()
-        biases.append(gaps.mean())
-        variances.append(gaps.var(ddof=1) / len(gaps))
-    weights = 1 / np.array(variances)
-    bias, error = np.average(biases, weights=weights), weights.sum() ** -0.5
-    events = sum(fired.sum() for fired, _ in samples)
-    print(f"\nnetwork, {name}: bias {bias:+.5%} +- {error:.5%} in {events:.2g} events")
-    assert_agrees(bias, error, 0)
-    with pytest.raises(AssertionError, match="is not"):
-        assert_agrees(bias + 4 * resolution, error, 0)
+RESUMED = {"simulate": functools.partial(from_cores, forced, 1e5)}
+MIXED = {"prices": {"uniform": 20}}
+"""Otherwise most events would come late, under the uniform clock alone."""
+RESTLESS = {"prices": {"review": 2e4 * MORE}}
+"""A change of plan looks at every edge, which for every window is too slow for 1e9 events."""
 
-
-# A method, the nodes and the share of B, and what must be seen to run.
+# A method, its options, the nodes, the share of B, the end of a run, and what must be seen to run.
 PATHS = {
-    "direct": ("direct", 10_000, 0.2, None),
-    "event by event": ("events", 10_000, 0.2, "by event"),
-    "uniform clock": ("uniform", 20_000, 0.2, "no lists"),
-    "lists": ("lists", 20_000, 0.1, "lists"),
-    "auto": ("auto", 30_000, 0.03, "lists and clock"),
-    "changing plans": ("switching", 1000, 0.1, "changes"),
-    "restarts": ("auto", 20_000, 0.1, "restarts"),
-    "resumed": ("lists", 40_000, 0.1, None),
+    "direct": ("direct", {}, 3000, 0.3, 6 * MORE, None),
+    "event by event": ("events", {}, 3000, 0.3, 6 * MORE, "by event"),
+    "uniform clock": ("uniform", {}, 10_000, 0.3, 3 * MORE, "no lists"),
+    "lists": ("lists", {}, 5000 * MORE, 0.1, 8, "lists"),
+    "auto": ("auto", MIXED, 5000 * MORE, 0.03, 8, "lists and clock"),
+    "changing plans": ("switching", RESTLESS, 3000, 0.1, 8 * MORE, "changes"),
+    "restarts": ("auto", MIXED, 5000 * MORE, 0.1, 8, "restarts"),
+    "resumed": ("lists", RESUMED, 10_000 * MORE, 0.1, 8, None),
 }
-QUICK = ("direct", "uniform clock", "lists")
 
 
-@pytest.mark.parametrize(
-    "name", [x if x in QUICK else pytest.param(x, marks=pytest.mark.thorough) for x in PATHS]
-)
-def test_firings_less_the_integral_of_their_rate_have_mean_zero(name):
-    method, nodes, share, sign = PATHS[name]
-    resolution = COARSE if method == "switching" else RESOLUTION
-    first, schemes = 4 * list(PATHS).index(name), 2 if resolution > 1e-3 else 4
+def check_path(name, first, path, resolution):
+    method, options, nodes, share, stop, sign = path
     more = RESTARTING if name == "restarts" else {}
-    samples, seen = [], set()
-    for index in range(schemes):
-        case = random_case(first + 1 + index, 0, share, more=more)
+    pairs = 2 if method in ("direct", "events", "switching") else 9  # Each makes events dearer.
+    sources, seen = [], set()
+    for index in range(4 if FINE else 2):
+        graph = GRAPHS[(index + first // 4) % len(GRAPHS)]
+        matrix = random_graph(nodes, 4, first + index, **graph)
+        # Along few heavy edges, or one way only, a rare infection would not grow.
+        its_share = 0.3 if graph.get("decades") == 6 else share
+        neighbours = 2 if graph.get("directed") else 4
+        case = busy_case(first + 1 + index, 0, its_share, stop, pairs, neighbours, more=more)
         if name == "auto":  # A slow step of the commonest state is not worth a list.
             case.reactions["A", "D"] = 0.01
-        matrix = random_graph(nodes, 4, first + index, **GRAPHS[(index + first // 4) % len(GRAPHS)])
-        seen |= seen_to_run(case, matrix, method) if sign else {None}
-        run = from_cores if name == "resumed" else simulate
-        samples.append(sample(case, matrix, method, resolution / 3 * math.sqrt(schemes), run))
+        seen |= seen_to_run(case, matrix, method, options, sign) if sign else {None}
+        sources.append(source(case, matrix, method, **options))
     assert sign in seen
-    check(name, samples, resolution)
+    check(f"network, {name}", sources, resolution)
+
+
+@pytest.mark.parametrize("name", PATHS)
+def test_firings_less_the_integral_of_their_rate_have_mean_zero(name):
+    check_path(name, 4 * list(PATHS).index(name), PATHS[name], RESOLUTION)
+
+
+def test_the_same_where_plans_are_chosen_anew_for_every_window():
+    path = "switching", {}, 1000, 0.1, 8, "changes"
+    check_path("a choice for every window", 32, path, max(RESOLUTION, 1.5e-3))
+
+
+def stars(count, leaves):
+    star = np.zeros((leaves + 1, leaves + 1))
+    star[0, 1:] = star[1:, 0] = 1
+    return sparse.csr_array(sparse.block_diag([sparse.csr_array(star)] * count))
 
 
 def test_windows_that_hubs_cut_short_lose_no_time_and_gain_none():
-    """Stars whose centres come and go. Each centre that is listed anew outgrows the bound."""
-    star = np.zeros((21, 21))
-    star[0, 1:] = star[1:, 0] = 1
-    matrix = sparse.csr_array(sparse.block_diag([sparse.csr_array(star)] * 12))
-    case = Case({("BA", "BB"): 0.15, ("B", "A"): 1.0, ("A", "B"): 0.05}, 0, {"B": 0.05}, 6.0)
+    """Stars whose centres come and go. A centre that is listed anew outgrows the bound.
+
+    Every state is left at rate 1 by a step of its own. So these steps have a known total rate,
+    which takes no snapshots, however many windows there are.
+    """
+    steps = {("A", "B"): 1.0, ("B", "C"): 1.0, ("C", "D"): 1.0, ("D", "A"): 1.0}
+    case, matrix = Case(steps | {("BA", "BB"): 0.15}, 0, {"B": 0.25}, 100.0), stars(4, 50)
+
+    def spec(runs, entropy=0):
+        return {k: x for k, x in spec_of(case, matrix, runs, entropy).items() if k != "snapshots"}
+
+    def some(runs, entropy):
+        fired = simulate(spec(runs, entropy), "lists")["counter_counts"][:, -1, :4]
+        return fired.sum(axis=1, keepdims=True), np.full((runs, 1), matrix.shape[0] * case.stop)
+
     cuts = []
-    look = Watcher(
-        lambda run, progress, state: cuts.append(int(state["method.thinning.window.cuts"]))
-    )
-    simulate(spec_of(case, matrix, 1), "lists", look, slice_ns=1)
-    assert cuts[-1] > len(cuts) / 20
-    check("cut windows", [sample(case, matrix, "lists", COARSE / 3)], COARSE)
+
+    def look(run, progress, state):
+        cuts.append(int(state["method.thinning.window.cuts"]))
+        if len(cuts) == 400:
+            raise InterruptedError
+
+    with suppress(InterruptedError):
+        simulate(spec(1), "lists", Watcher(look), slice_ns=1)
+    assert cuts[-1] > len(cuts) / 10
+    check("network, cut windows", [some], RESOLUTION)

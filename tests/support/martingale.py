@@ -1,21 +1,29 @@
-"""A test of `kmc` that needs no answer.
+"""A test of `kmc` and `network` that needs no answer.
 
 For each reaction, the times that it fired less the integral of its total rate has mean 0. Counters
 give the first. The second comes from snapshots at the nodes of a Gauss-Legendre rule, whose error
 in the mean, a smooth function of time, is far below any that is looked for.
+
+A relative error e takes 1 / e^2 events, however it is measured. So the schemes waste few picks.
 """
 
+import itertools
+import math
+import time
+import zlib
+from dataclasses import replace
 from typing import NamedTuple
 
-import numba
 import numpy as np
+import pytest
 
-from episweep.model.geometry import GEOMETRIES
-from tests.support.lattice import simulate
+from tests.support.lattice import Watcher, simulate
+from tests.support.places import on_lattice
 from tests.support.solving import MemoryHost
+from tests.support.statistics import assert_agrees, assert_mean
 
 STATES = "ABCD"
-_NODES = 8
+_FEWEST_LOOKS, _FEWEST_RUNS, _MOST_AT_ONCE = 14, 30, 5000
 
 
 class Case(NamedTuple):
@@ -34,11 +42,11 @@ class Case(NamedTuple):
     more: dict = {}  # noqa: RUF012
 
     def nodes(self):
-        """Times and weights, on either side of the change."""
-        x, w = np.polynomial.legendre.leggauss(_NODES if self.change == 1 else _NODES - 3)
+        """Times and weights. The rule is in the root of time, so as to follow fast transients."""
         edges = np.linspace(0, self.stop, 2 if self.change == 1 else 3)
-        half = np.diff(edges)[:, None] / 2
-        return (edges[:-1, None] + half * (x + 1)).ravel().round(11), (half * w).ravel()
+        x, w = np.polynomial.legendre.leggauss(max(_FEWEST_LOOKS, round(edges[1] * 0.7)))
+        root, span = (x + 1) / 2, np.diff(edges)[:, None]
+        return (edges[:-1, None] + span * root**2).ravel().round(11), (span * root * w).ravel()
 
     def rates(self, times):
         """(time, reaction)"""
@@ -87,70 +95,86 @@ def random_case(number, L, share, stop=1.0, **options):
             and ({*before} & {*"BC"} or not {*after} & {*"BC"})
         ):
             reactions.setdefault((before, after), float(random.choice([0.1, 0.3, 0.5, 1.0])))
+    return _varied(number, reactions, L, share, stop, options)
+
+
+def busy_case(number, L, share, stop, pairs=9, neighbours=4, bond_rate=None, **options):
+    """A contagion of B among A, a random step for each state, and one for so many other pairs.
+
+    Steps of a kind have rates within a factor of 2, so that few picks are null. From a share of B
+    below 0.2 the infection grows, and A does nothing by itself.
+    """
+    random, rare = np.random.default_rng(number), share < 0.2
+    site_rate, bond_rate = 1.0 if rare else 2.0, bond_rate or (1.0 if rare else 0.4)
+    couples = map("".join, itertools.combinations_with_replacement("BCDA", 2))
+    couples = [before for before in couples if before != "BA" and not (rare and before == "AA")]
+    while True:
+        reactions = {("BA", "B" + random.choice(["B", "C"])): bond_rate}
+        for before in [*"BCDA"[: 4 - rare], *random.permutation(couples)[:pairs].tolist()]:
+            before = before[:: random.choice([1, -1])]
+            most = bond_rate / (1 + (before[0] == before[1])) if before[1:] else site_rate
+            # Where two steps have the same reactants, one lies above the other in their channel.
+            rate, steps = most * random.uniform(0.5, 1), 1 + (random.random() < 0.15)
+            for _ in range(steps):
+                reactions[before, _products(before, random)] = rate / steps
+        if _thrives(reactions, share):
+            break
+    scaled = {key: k * (4 / neighbours if key[0][1:] else 1) for key, k in reactions.items()}
+    return _varied(number, {key: round(k, 3) for key, k in scaled.items()}, L, share, stop, options)
+
+
+def _products(before, random):
+    """Mostly only one of a pair changes, and infection never comes from none."""
+    allowed, after = STATES if {*before} & {*"BC"} else "AD", list(before)
+    for place in random.permutation(len(before))[: 1 + (random.random() < 0.25)]:
+        after[place] = random.choice([state for state in allowed if state != before[place]])
+    return "".join(after)
+
+
+def _thrives(reactions, share):
+    """Whether, in the mean field, a rare infection grows fast and every state stays in use."""
+    cells = np.transpose([_cell(before) for before, _ in reactions])
+    changes = np.array(
+        [
+            [(after.count(x) - before.count(x)) * k * 3 ** len(before[1:]) for x in STATES + "-"]
+            for (before, after), k in reactions.items()
+        ]
+    )
+    shares = np.array([1 - 1.75 * share, share, share / 2, share / 4, 1])
+    for _ in range(20):
+        shares = shares + 0.1 * shares[cells].prod(axis=0) @ changes
+    ill = shares[1:3].sum()
+    return ill > min(0.35, 25 * share) + 0.1 * (share < 0.2) and shares.min() > 0.15 * ill
+
+
+def _cell(before):
+    """The index of a step's places."""
+    return [*map(STATES.index, before), 4][:2]
+
+
+def _varied(number, reactions, L, share, stop, options):
     start = {"B": share, "C": share / 2, "D": share / 4}
     varied = {"periodic": number % 3 > 0, "swing": 0.8 * (number % 2)}
     varied["change"] = 2.0 if number % 4 == 2 else 1.0
     return Case(reactions, L, start, stop, **varied | options)
 
 
-@numba.njit
-def _places(sites, periodic):
-    """(state, state + 1): ordered pairs of neighbours; in the last column, sites."""
-    rows, columns = sites.shape
-    found = np.zeros((4, 5), np.int64)
-    pairs = np.zeros((4, 64), np.int64)  # Several tallies, so that none waits for the last.
-    for y in range(rows):
-        below = sites[(y + 1) % rows]
-        for x in range(columns - 1):
-            pairs[x & 3, sites[y, x] << 4 | sites[y, x + 1] << 2 | below[x]] += 1
-    for code in range(64):
-        here, east, south, number = code >> 4, code >> 2 & 3, code & 3, pairs[:, code].sum()
-        found[here, 4] += number
-        found[here, east] += number
-        found[here, south] += number
-    for y in range(rows):
-        last = sites[y, -1]
-        found[last, 4] += 1
-        found[last, sites[(y + 1) % rows, -1]] += 1
-        found[last, sites[y, 0]] += periodic
-    for x in range(0 if periodic else columns):
-        found[sites[-1, x], sites[0, x]] -= 1
-    found[:, :4] = found[:, :4] + found[:, :4].T
-    return found
-
-
-@numba.njit
-def _places_among(sites, bonds):
-    """The same on any lattice, from its list of bonds."""
-    found = np.zeros((4, 5), np.int64)
-    for state in sites:
-        found[state, 4] += 1
-    for bond in range(len(bonds)):
-        found[sites[bonds[bond, 0]], sites[bonds[bond, 1]]] += 1
-    found[:, :4] = found[:, :4] + found[:, :4].T
-    return found
-
-
 class Integrator(MemoryHost):
     """Notes the places of each reaction in each snapshot."""
 
-    def __init__(self, case, runs):
+    def __init__(self, case, runs, count=None):
         super().__init__()
-        self.bonds = None
+        self.count = count
         self.case, self.places = case, np.zeros((runs, len(case.nodes()[0]), 4, 5))
 
     def snapshot(self, run, index, rows):
         sites, case = rows(0, 2**31), self.case
-        if case.geometry == "square":
-            self.places[run, index] = _places(sites, case.periodic)
-            return
-        if self.bonds is None:
-            self.bonds = GEOMETRIES[case.geometry].bonds(*sites.shape, case.periodic)
-        self.places[run, index] = _places_among(sites.ravel(), self.bonds)
+        self.count = self.count or on_lattice(case.geometry, sites.shape, case.periodic)
+        self.places[run, index] = self.count(sites)
 
     def integrals(self):
         """(run, reaction)"""
-        cells = [[*map(STATES.index, before), 4][:2] for before, _ in self.case.reactions]
+        cells = [_cell(before) for before, _ in self.case.reactions]
         times, weights = self.case.nodes()
         places = self.places[:, :, *np.transpose(cells)]
         return np.einsum("rtk,tk,t->rk", places, self.case.rates(times), weights)
@@ -161,3 +185,66 @@ def firings_and_integrals(case, method, seeds, entropy=0, simulate=simulate, **o
     host = Integrator(case, seeds)
     fired = simulate(case.spec(seeds, entropy), method, host, **options)["counter_counts"][:, -1]
     return fired, host.integrals()
+
+
+def from_cores(forced, slice_ns, spec, method, host):
+    """Break every run off three times, and go on from the portable core of its checkpoint."""
+    (engine, batch), pieces = forced(spec, method), []
+    for run in range(spec["seeds"]):
+        cores = []
+
+        def look(_, progress, state, cores=cores):
+            cores.append({name: x.copy() for name, x in state.items() if "." not in name})
+            raise InterruptedError
+
+        inner = Watcher(look)
+        inner.snapshot = lambda _, index, rows, run=run: host.snapshot(run, index, rows)
+        while len(pieces) == run:
+            try:
+                sliced = replace(engine, slice_ns=slice_ns if len(cores) < 3 else 1e12)
+                pieces += [piece.values for piece in sliced.solve(batch[run : run + 1], inner)]
+            except InterruptedError:
+                inner.checkpoints[0] = cores[-1] | {"version": np.array(0)}
+        assert cores
+    return {"counter_counts": np.concatenate([piece["counter_counts"] for piece in pieces])}
+
+
+def sample(some, error, entropy):
+    """Firings and integrals (run, reaction), until their sum has that relative error.
+
+    `some(runs, entropy)` gives more of them.
+    """
+    pieces, runs = [], _FEWEST_RUNS
+    while True:
+        pieces.append(some(runs, entropy + len(pieces)))
+        fired, integrals = np.concatenate(pieces, axis=1)
+        variance = max((fired - integrals).sum(axis=1).var(ddof=1), fired.sum(axis=1).mean())
+        needed = math.ceil(variance / (error * integrals.sum(axis=1).mean()) ** 2)
+        if needed <= len(fired):
+            return fired, integrals
+        runs = min(needed - len(fired) + needed // 100, 20 * len(fired), _MOST_AT_ONCE)
+
+
+def check(name, sources, resolution):
+    """Each reaction by itself, and all together, until three errors come to the resolution.
+
+    Each source is as for `sample`, and gives an equal share of the events.
+    """
+    biases, variances, events, began = [], [], [], time.process_time()
+    for index, some in enumerate(sources):
+        # Schemes that shared their streams would share their numbers of picks, and so their errors.
+        entropy = zlib.crc32(f"{name} {index}".encode())
+        fired, integrals = sample(some, resolution / 3 * math.sqrt(len(sources)), entropy)
+        assert_mean((fired - integrals)[:, integrals.sum(axis=0) > 1000], 0)
+        gaps = (fired - integrals).sum(axis=1) / integrals.sum(axis=1).mean()
+        biases.append(gaps.mean())
+        variances.append(gaps.var(ddof=1) / len(gaps))
+        events.append(fired.sum())
+    weights = 1 / np.array(variances)
+    bias, error = np.average(biases, weights=weights), weights.sum() ** -0.5
+    print(f"\n{name}: bias {bias:+.5%} +- {error:.5%} in {sum(events):.2g} events", end=" ")
+    print(f"({time.process_time() - began:.1f} s)")
+    assert_agrees(bias, error, 0)
+    assert 3 * error <= resolution
+    with pytest.raises(AssertionError, match="is not"):
+        assert_agrees(bias + 4 * resolution, error, 0)

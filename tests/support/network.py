@@ -20,7 +20,7 @@ PRICES = {
 METHODS = tuple(PRICES)
 
 
-def forced(spec, method, **options):
+def forced(spec, method, prices=None, **options):
     """`network` under a method of the spec's, or one that `auto` is forced into; and its batch.
 
     The key "counted" lists reactions to count. Unlike a spec's counters, they may be swaps.
@@ -33,7 +33,7 @@ def forced(spec, method, **options):
         weights = np.equal.outer(counted, [scheme.text(step) for step in scheme.reactions])
         setting = replace(setting, counters=Counters(tuple(counted), weights.astype(int)))
         batch = replace(batch, points=replace(batch.points, setting=setting))
-    return Network(PRICES[method], **options), batch
+    return Network(PRICES[method]._replace(**prices or {}), **options), batch
 
 
 def simulate(spec, method="auto", host=None, **options):
