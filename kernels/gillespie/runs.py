@@ -1,4 +1,4 @@
-"""Runs take their turns in the lanes: each leaves its lane at every stop, and comes back."""
+"""Runs take their turns in the lanes: each leaves its lane at a stop, and comes back."""
 
 import math
 
@@ -36,6 +36,9 @@ def advance(
             lane = int(trailing_zeros(halted))
             halted &= halted - 1
             if seated[lane] >= 0:
+                if schedule is None and _only_sampling(plan, runs, seated[lane]):
+                    _sample(table, plan, runs, lanes, lane)
+                    continue
                 _leave(runs, seated[lane], lanes, lane)
             busy &= ~(1 << lane)
             while seated[lane] >= 0 or following < len(runs.clock):
@@ -61,6 +64,30 @@ def advance(
         if seated[lane] >= 0:
             _leave(runs, seated[lane], lanes, lane)
             seated[lane] = -1
+
+
+@inline_part
+def _only_sampling(plan: Plan, runs: Runs, run: int) -> bool:
+    """Whether a run without formulas can only have halted for a sample, and not for its last."""
+    clock = runs.clock[run]
+    unwatched = len(plan.vital) + len(plan.capped) == 0
+    settled = clock["stages"] == plan.stage_start.shape[1]
+    return bool(unwatched and settled and clock["samples"] < len(plan.times) - 1)
+
+
+@inline_part
+def _sample(table: Reactions, plan: Plan, runs: Runs, lanes: Lanes, lane: int) -> None:
+    """Take a sample without leaving the lane. If nothing can fire any more, all but the last."""
+    run = lanes.seated[lane]
+    clock = runs.clock[run]
+    ended = lanes.sums[len(table.factors), lane] == 0
+    following = len(plan.times) - 1 if ended else clock["samples"] + 1
+    for sample in range(clock["samples"], following):
+        for cell in range(runs.samples.shape[2]):
+            runs.samples[run, sample, cell] = lanes.counts[cell, lane]
+    stop = plan.times[following]
+    lanes.limits[LEFT, lane], lanes.limits[CARRY, lane] = stop - clock["stop"], 0.0
+    clock["samples"], clock["stop"] = following, stop
 
 
 @inline_part

@@ -10,6 +10,7 @@ from scipy import stats
 
 from episweep.engines.base import Done, Failed
 from episweep.engines.gillespie import ssa
+from episweep.grid.points import Batch
 from tests.support.markov_sirs import MARKOV_SIRS, markov_sirs
 from tests.support.schemes import RANDOM_REACTIONS, SIRS, mixed, scheme
 from tests.support.solving import MemoryHost, prepare, solve
@@ -85,6 +86,18 @@ def test_a_sample_holds_the_state_at_its_time():
     seen_infected = solve(spec, "ssa")["counts"][:, :, 1].sum(axis=1)
     expected = 20_000 * -np.diff(np.exp(-times), append=0)
     assert_plausible(stats.chisquare(np.bincount(seen_infected)[1:], expected).pvalue)
+
+
+def test_samples_taken_in_the_lane_are_those_of_a_run_that_leaves_it(monkeypatch):
+    model = scheme("SIR", {("IS", "II"): "k1", ("I", "R"): 1})
+    spec = mixed(model, 30, {"I": 2}, list(np.arange(1, 41) / 4), parameters={"k1": 0.5}, seeds=50)
+    streams = np.random.default_rng(0).integers(1, 2**63, (50, 4), dtype=np.uint64)
+    monkeypatch.setattr(Batch, "streams", lambda _: streams.copy())
+    # While a stage is still to come, every stop goes the long way.
+    unsettled = spec | {"schedule": [{"at": 10, "set": {"k1": 0}}]}
+    counts = solve(spec, "ssa")["counts"]
+    assert 0 < (counts[:, 20, 1] > 0).mean() < 1
+    assert_array_equal(counts, solve(unsettled, "ssa")["counts"])
 
 
 def test_with_no_rates_nothing_happens():
