@@ -15,6 +15,7 @@ dependencies:
   - jinja2>=3.1
   - matplotlib>=3.9
   - numba>=0.62
+  - numcodecs>=0.14
   - numpy>=2.2
   - pandas>=2.2.2
   - pillow>=10

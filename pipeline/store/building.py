@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import json
-import shutil
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -16,8 +15,8 @@ from episweep.errors import InputError
 from episweep.grid.axes import Grid
 from episweep.spec.stored import STEERING, to_attributes
 from episweep.store.carrying import carry_runs, link_snapshots
-from episweep.store.draft import drafted
-from episweep.store.files import beside, link, recover, swap_in
+from episweep.store.draft import Draft
+from episweep.store.files import beside, recover, swap_in
 from episweep.store.graph import keep_graph
 from episweep.store.group import Group
 from episweep.store.inputs import keep_inputs
@@ -80,28 +79,25 @@ def _build(
         "library_versions": json.dumps(library_versions()),
         "updated": now(),
     }
-    root = zarr.create_group(path, attributes=attributes, zarr_format=3)
+    draft, kept = Draft(path), set()
     if study.tile:
-        keep_tile(root, study.tile, next(iter(study.grids.values())).model.states)
+        keep_tile(draft, study.tile, next(iter(study.grids.values())).model.states)
     if study.spec.network and study.spec.network.own:
-        keep_graph(root, study.spec.network.own)
-    kept = set()
+        keep_graph(draft, study.spec.network.own)
     for name, grid in study.grids.items():
+        create_snapshots(draft, grid)
         if old and name in old.groups and not afresh and _alike(old.groups[name].grid, grid):
-            shutil.copytree(old.path / name, path / name, copy_function=link)
+            draft.adopt(old.path, name)
             kept.add(name)
-    with drafted(path) as draft:
-        for name, grid in study.grids.items():
-            create_snapshots(draft, grid)
-            if name not in kept:
-                Layout(study.engines[name], grid).create(draft)
+        else:
+            Layout(study.engines[name], grid).create(draft)
+    draft.finish(attributes)
     keep_inputs(study.spec, path)
     if old is None:
         return
-    root = zarr.open_consolidated(path, mode="r+")
-    members = dict(root.groups())
+    root = zarr.open_consolidated(path, mode="r")
     for name in old.groups.keys() & study.grids.keys() - kept:
-        group = Group(members[name], study.grids[name])
+        group = Group(path, draft.nodes, study.grids[name], draft.put)
         carry_runs(old.groups[name], group, shrinking)
         for block in stale_blocks(group):
             refresh(group, block)
@@ -122,12 +118,13 @@ def _alike(old: Grid, new: Grid) -> bool:
 
 
 def is_current(store: Store) -> bool:
-    """Whether a store has this format, and the variables that its engines now give."""
+    """Whether a store has this format and encoding, and the variables that its engines now give."""
     if store.attributes["episweep_format_version"] < FORMAT_VERSION:
         return False
     layouts = {k: Layout(store.study.engines[k], g.grid) for k, g in store.groups.items()}
     return all(
         {*layouts[name].results, *layouts[name].summaries} == {*group.results, *group.summaries}
+        and all(array.is_ours for array in group.arrays.values())
         for name, group in store.groups.items()
     )
 

@@ -19,12 +19,13 @@ class DurableStore(LocalStore):
         self._folders: set[Path] = set()
 
     async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(self._put, self.root / key, value)
+        await asyncio.to_thread(self.put, key, value.to_bytes())
 
-    def _put(self, path: Path, value: Buffer) -> None:
+    def put(self, key: str, content: bytes) -> None:
+        """A file, by its path within the store."""
         self._work.parts.stat()  # Raises if the store has been laid out anew.
-        with replacing(path, self._work.scratch) as file:
-            file.write(value.as_buffer_like())
+        with replacing(path := self.root / key, self._work.scratch) as file:
+            file.write(content)
             confirm_lock(self._work.store)
         self._folders.add(path.parent)
 

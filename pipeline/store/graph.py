@@ -13,7 +13,7 @@ from episweep.errors import SweepError
 from episweep.grid.axes import Grid
 from episweep.kernels.network.edges import Edges
 from episweep.spec.graphs.graph import GROUP, Graph, Names, digest_of, digest_with
-from episweep.store.arrays import add_array
+from episweep.store.draft import Draft
 from episweep.variables import DIMENSIONS, Variable
 
 SIZES = ("edges", "mean_degree")
@@ -71,11 +71,10 @@ _edges = functools.lru_cache(maxsize=1)(StoredGraph.read_edges)
 _names = functools.lru_cache(maxsize=1)(StoredGraph.read_names)
 
 
-def keep_graph(root: zarr.Group, graph: Graph) -> None:
+def keep_graph(draft: Draft, graph: Graph) -> None:
     """Copy a graph into a store, so that the store alone can run the study again."""
     edges = graph.edges()
-    facts: dict[str, Any] = {"nodes": edges.nodes, "directed": int(edges.directed)}
-    group = root.create_group(GROUP, attributes=facts)
+    draft.add_group(GROUP, {"nodes": int(edges.nodes), "directed": int(edges.directed)})
     none = np.iinfo(np.uint32).max
     arrays = {
         "node": (DIMENSIONS["node"], graph.names()),
@@ -86,7 +85,8 @@ def keep_graph(root: zarr.Group, graph: Graph) -> None:
     for name, (variable, values) in arrays.items():
         if len(values):
             dims, chunks = ["node" if name == "node" else "edge"], [min(len(values), _CHUNK)]
-            add_array(group, name, variable, dims, values.shape, chunks)[...] = values
+            draft.add_array(f"{GROUP}/{name}", variable, dims, values.shape, chunks)
+            draft.write(f"{GROUP}/{name}", values)
 
 
 def sizes_are_drawn(grid: Grid) -> bool:

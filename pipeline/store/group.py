@@ -1,24 +1,23 @@
 """Reading and writing the runs of one engine, a block at a time."""
 
-import asyncio
 import itertools
 import math
-from collections.abc import Awaitable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from episweep.engines.base import Arrays
 from episweep.grid.axes import Grid
-from episweep.kernels.primitives.arrays import Integers
-from episweep.store.files import Item
+from episweep.kernels.primitives.arrays import Flags, Integers
+from episweep.store.arrays import Array, Node, Put
+from episweep.store.files import together
 from episweep.store.graph import SIZES, sizes_are_drawn
 from episweep.store.rows import BOOKKEEPING
+from episweep.variables import DONE
 
 _Piece = tuple[Arrays, Integers | slice, Integers | slice]
 """A part, some of its rows, and their places in a block."""
@@ -47,7 +46,7 @@ class Block:
         return np.arange(self.first, self.first + len(self))
 
 
-def _blocks(array: zarr.Array[Any]) -> list[Block]:
+def _blocks(array: Array) -> list[Block]:
     """The blocks of an array that has no inner dimensions, in order."""
     blocks, first = [], 0
     counts = (range(math.ceil(n / k)) for n, k in zip(array.shape, array.chunks, strict=True))
@@ -62,18 +61,22 @@ def _blocks(array: zarr.Array[Any]) -> list[Block]:
 class Group:
     """An engine's arrays. Chunks and variables are taken from the store, whoever laid it out."""
 
-    def __init__(self, group: zarr.Group, grid: Grid) -> None:
-        self.grid, self.name = grid, grid.traits.name
-        labels = str(group.attrs.get("coordinates", "")).split()
+    def __init__(
+        self, store: Path, nodes: Mapping[str, Node], grid: Grid, put: Put | None = None
+    ) -> None:
+        """`nodes` are the store's, by their paths. Without `put`, for files, it is read-only."""
+        self.grid, self.name, self._put_file = grid, grid.traits.name, put
+        labels = str(nodes[self.name]["attributes"].get("coordinates", "")).split()
         labels = [name for name in labels if not (name in SIZES and sizes_are_drawn(grid))]
-        # A chunk that is written is always a file, so that a missing one shows.
         self.arrays = {
-            name.rstrip("_"): array.with_config({"write_empty_chunks": name != "failure"})
-            for name, array in group.arrays()
-            if name not in labels and _dims(array) != (name,)
+            name.rstrip("_"): Array(store, path, node)
+            for path, node in nodes.items()
+            for group, _, name in [path.partition("/")]
+            if group == self.name and name not in ("", *labels)
+            if node.get("dimension_names") != [name]
         }
         """The variables by their declared names, which `free_name` may have lengthened."""
-        dims = {name: _dims(array) for name, array in self.arrays.items()}
+        dims = {name: array.dims for name, array in self.arrays.items()}
         data = sorted(dims)
         per_run = [k for k in data if "seed" in dims[k] or not grid.traits.stochastic]
         self.results = [name for name in per_run if name not in BOOKKEEPING]
@@ -84,45 +87,31 @@ class Group:
 
     def get(self, name: str, *where: slice) -> NDArray[Any]:
         """Part of a variable, in its own shape."""
-        with self._decoding(name):
-            return np.asarray(self.arrays[name][where or ...])
+        try:
+            return self.arrays[name].read(where)
+        except (ValueError, RuntimeError, IndexError) as error:
+            raise Unreadable(f"{self.name}/{name}") from error
 
     def read(self, name: str, block: Block) -> NDArray[Any]:
         """(run or point, ...): a block of a variable."""
         return self.get(name, *block.slices).reshape(self._shape(name, block))
 
-    def read_all(self, names: Iterable[str], block: Block) -> dict[str, NDArray[Any]]:
-        """The same of several variables, at once."""
-
-        async def read(name: str) -> tuple[str, NDArray[Any]]:
-            with self._decoding(name):
-                values = await self.arrays[name].async_array.getitem(block.slices or ...)
-            return name, np.asarray(values).reshape(self._shape(name, block))
-
-        return dict(_at_once(map(read, names)))
+    def files(self, name: str, block: Block) -> list[str]:
+        """Those within the store that hold a block of a variable."""
+        return self.arrays[name].files(block.slices)
 
     def write(self, name: str, block: Block, rows: NDArray[Any]) -> None:
-        """Replace a block of a variable."""
-        self.arrays[name][block.slices or ...] = rows.reshape((*block.shape, *rows.shape[1:]))
+        """Replace a block of a variable. It leaves a file even if blank, so that a loss shows."""
+        assert self._put_file is not None
+        values = rows.reshape((*block.shape, *rows.shape[1:]))
+        self.arrays[name].write(block.slices, values, self._put_file)
 
     def write_all(self, block: Block, variables: Arrays) -> None:
         """The same of several variables, at once and so in no order."""
-        _at_once(
-            self.arrays[name].async_array.setitem(
-                block.slices or ..., rows.reshape((*block.shape, *rows.shape[1:]))
-            )
-            for name, rows in variables.items()
-        )
+        together(lambda name: self.write(name, block, variables[name]), variables)
 
     def _shape(self, name: str, block: Block) -> tuple[int, ...]:
         return len(block), *self.arrays[name].shape[len(block.shape) :]
-
-    @contextmanager
-    def _decoding(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, RuntimeError, IndexError) as error:
-            raise Unreadable(f"{self.name}/{name}") from error
 
     def blank(self, name: str, block: Block) -> NDArray[Any]:
         """A block of a variable in which nothing has run."""
@@ -156,34 +145,27 @@ class Group:
 
         # Failed runs are made pending before they are tried again, so a success has no reason
         # to wipe.
-        successes = all("checksum" in part for part, _, _ in pieces)
+        successes = all(np.all(part.get("status") == DONE) for part, _, _ in pieces)
         names = [k for k in (*self.results, *BOOKKEEPING) if k != "failure" or not successes]
-        if touched.all():
-            variables = {k: np.empty(self._shape(k, block), self.arrays[k].dtype) for k in names}
-        else:
-            variables = self.read_all(names, block)
-        for name, rows in variables.items():
-            for part, which, places in pieces:
-                rows[places] = part[name][which] if name in part else self.arrays[name].fill_value
+        variables = {name: self._merged(name, block, pieces, touched) for name in names}
         status = variables.pop("status")
         self.write_all(block, variables)
         self.write("status", block, status)
 
-
-def _at_once(steps: Iterable[Awaitable[Item]]) -> list[Item]:
-    """So that they share their waits for the disk. A notebook's thread has a loop of its own."""
-
-    async def gathered() -> list[Item]:
-        return await asyncio.gather(*steps)
-
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(asyncio.run, gathered()).result()
+    def _merged(
+        self, name: str, block: Block, pieces: list[_Piece], touched: Flags
+    ) -> NDArray[Any]:
+        """(run, ...): a block of a variable, with the pieces in it."""
+        array, (part, which, places) = self.arrays[name], pieces[-1]
+        if name in part and isinstance(places, slice) and places == slice(0, len(block)):
+            return part[name][which]
+        whole = touched.all()
+        rows = np.empty(self._shape(name, block), array.dtype) if whole else self.read(name, block)
+        for part, which, places in pieces:
+            rows[places] = part[name][which] if name in part else array.fill_value
+        return rows
 
 
 def _sliced(indices: Integers) -> Integers | slice:
     """As a slice if they follow each other, which saves a copy."""
     return slice(indices[0], indices[-1] + 1) if (np.diff(indices) == 1).all() else indices
-
-
-def _dims(array: zarr.Array[Any]) -> tuple[str, ...]:
-    return tuple(getattr(array.metadata, "dimension_names", None) or ())

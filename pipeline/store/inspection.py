@@ -18,7 +18,7 @@ from episweep.store.group import Group, Unreadable
 from episweep.store.results import detach
 from episweep.store.snapshots import albums
 from episweep.store.store import Store, root_attributes
-from episweep.store.verify import chunk_files, label_damage, repair, verify
+from episweep.store.verify import label_damage, repair, verify
 from episweep.variables import DONE, PENDING
 
 READ_BYTES = 256_000_000
@@ -88,16 +88,16 @@ def _expected(store: Store, group: Group) -> Iterator[str]:
         here = slice(block.first, block.first + len(block))
         if (done := status[here] == DONE).any():
             for name in (*group.results, "algorithm_version", "checksum"):
-                yield from chunk_files(group, name, block)
+                yield from group.files(name, block)
             for album in albums(group.grid, block.numbers()[done]).values():
                 yield from (file for _, file in album.chunk_files(store.root))
         elif (status[here] == PENDING).all() and not in_parts[here].any():
             # Checksums are written before the status, but their runs are in parts until then.
-            (checksums,) = chunk_files(group, "checksum", block)
+            (checksums,) = group.files("checksum", block)
             if (store.path / checksums).exists():
-                yield from chunk_files(group, "status", block)
+                yield from group.files("status", block)
     seeds_done = group.get("seeds_done").ravel() if group.summaries else np.arange(0)
     for block in group.point_blocks:
         if (seeds_done[block.first : block.first + len(block)] > 0).any():
             for name in group.summaries:
-                yield from chunk_files(group, name, block)
+                yield from group.files(name, block)

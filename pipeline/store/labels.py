@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from episweep.grid.axes import Grid
-from episweep.store.arrays import add_array
+from episweep.store.draft import Draft
 from episweep.variables import DIMENSIONS, VARIABLES, Variable
 
 Coordinates = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
@@ -36,7 +35,7 @@ def listed(labels: Coordinates, more: Iterable[str] = ()) -> dict[str, Any]:
     return {"coordinates": " ".join(others)} if others else {}
 
 
-def add_coordinates(group: zarr.Group, labels: Coordinates, grid: Grid) -> None:
+def add_coordinates(draft: Draft, group: str, labels: Coordinates, grid: Grid) -> None:
     """Write them. Text is of variable length, as Zarr's specification wants."""
     parameters = grid.axes.keys() - {"case", "L", "N"} | grid.coordinates().keys()
     for name, (dims, values) in labels.items():
@@ -50,4 +49,5 @@ def add_coordinates(group: zarr.Group, labels: Coordinates, grid: Grid) -> None:
         dtype, fill = kinds[values.dtype.kind]
         variable = replace(variable, dtype=dtype, fill=fill)
         chunks = [max(length, 1) for length in values.shape]
-        add_array(group, name, variable, dims, values.shape, chunks)[...] = values
+        draft.add_array(f"{group}/{name}", variable, dims, values.shape, chunks)
+        draft.write(f"{group}/{name}", values)

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from episweep.engines.base import Engine
 from episweep.grid.axes import Grid
+from episweep.kernels.primitives.arrays import Integers
 from episweep.reasons import Reason
 from episweep.store import labels
-from episweep.store.arrays import add_array
+from episweep.store.draft import Draft
 from episweep.store.graph import SIZES, known_sizes, sizes_are_drawn
 from episweep.store.rows import BOOKKEEPING, has_no_peak, results_of
 from episweep.variables import (
@@ -133,6 +133,13 @@ class Layout:
             attributes["first_sample"] = float(setting.times[0])
         return attributes
 
+    def block_edges(self) -> Integers:
+        """The first run of each block, and then the number of runs."""
+        shape = self.grid.run_shape
+        corners = np.ix_(*(range(0, n, k) for n, k in zip(shape, self.block, strict=True)))
+        firsts = np.ravel_multi_index(corners, shape) if shape else 0
+        return np.append(firsts, self.grid.runs)
+
     def files(self) -> int:
         """How many files the finished group has."""
         counts = [math.ceil(n / k) for n, k in zip(self.grid.run_shape, self.block, strict=True)]
@@ -142,13 +149,13 @@ class Layout:
         summaries = math.prod(counts[: len(self.grid.shape)]) * len(self.summaries)
         return math.prod(counts) * per_block + summaries + arrays + 2 * len(self.coordinates())
 
-    def create(self, root: zarr.Group) -> None:
+    def create(self, draft: Draft) -> None:
         """Add the group, with its coordinates and nothing run."""
         grid = self.grid
         coordinates = self.coordinates()
         attributes = self.attributes() | labels.listed(coordinates, self.summaries.keys() & SIZES)
-        group = root.create_group(grid.traits.name, attributes=attributes)
-        labels.add_coordinates(group, coordinates, grid)
+        draft.add_group(group := grid.traits.name, attributes)
+        labels.add_coordinates(draft, group, coordinates, grid)
         run_dims = [*grid.axes, "seed"][: len(grid.run_shape)]
         per_run = self.results | {name: VARIABLES[name] for name in BOOKKEEPING}
         for name, variable in (per_run | self.summaries).items():
@@ -163,7 +170,9 @@ class Layout:
             chunks = [*self.block[:outer], *chunks]
             if name.endswith("_weight"):  # So that a sum over a selection of them is noticed.
                 variable = replace(variable, attrs={"terms": inner[0]})
-            add_array(group, free_name(name, coordinates), variable, dims, shape, chunks)
+            draft.add_array(
+                f"{group}/{free_name(name, coordinates)}", variable, dims, shape, chunks
+            )
 
 
 def _final_size_names(grid: Grid) -> list[str]:

@@ -51,6 +51,8 @@ class Pool:
 
     def add(self, when: slice, counts: Integers, alive: Flags, restarts: Integers | None) -> None:
         """Take in the next samples: (point, seed, time), and for `counts` also state."""
+        if not self.recurs.any():  # There is no such state to describe.
+            return
         alive = alive | (self.imported[:, None] & self.done)[:, :, None]
         before = np.concatenate([self.was_alive[:, :, None], alive[:, :, :-1]], axis=2)
         self.deaths[:, when] = (before & ~alive).sum(axis=1)

@@ -41,7 +41,7 @@ def done_rows(engine: Engine, points: Points, point: Integers, values: Arrays) -
     """The rows of finished runs. `point` is (run,): each one's place in `points`."""
     rows, names = dict(values), results_of(engine, points.setting)
     if _PEAKS[0] in names:
-        rows = dict(zip(_PEAKS, _peaks(points, point, values), strict=True)) | rows
+        rows = _peaks(points, point, values) | rows
     if _FINAL[0] in names:
         rows |= {name: x[point] for name, x in beside_infections(points).items()}
     rows["checksum"] = checksums(rows, names)
@@ -63,31 +63,33 @@ def _stamps(engine: Engine, runs: int, status: int) -> dict[str, NDArray[Any]]:
 def checksums(rows: Arrays, names: Sequence[str]) -> Integers:
     """(run,): a CRC of some results as doubles, whatever their type in the store."""
     columns = [rows[k].reshape(len(rows[k]), -1) for k in sorted(names)]
-    step = max(1, _CACHED // sum(column.shape[1] for column in columns))
+    runs, width = len(columns[0]), sum(column.shape[1] for column in columns)
+    step = max(1, _CACHED // width)
+    room = np.empty((min(step, runs), width), dtype="<f8")
     sums: list[int] = []
-    for first in range(0, len(columns[0]), step):
-        table = np.hstack([column[first : first + step] for column in columns], dtype="<f8")
-        table[np.isnan(table)] = np.nan  # NaN has many spellings.
+    for first in range(0, runs, step):
+        table = room[: runs - first]
+        np.concatenate([column[first : first + step] for column in columns], axis=1, out=table)
+        np.copyto(table, np.nan, where=np.isnan(table))  # NaN has many spellings.
         sums += map(zlib.crc32, table)
     return np.array(sums, dtype=np.int64)
 
 
-def _peaks(points: Points, point: Integers, values: Arrays) -> tuple[NDArray[Any], ...]:
-    setting, size = points.setting, points.size[point]
+def _peaks(points: Points, point: Integers, values: Arrays) -> dict[str, NDArray[Any]]:
+    """Those of `_PEAKS` that come from the samples. An integrator gives the peak itself."""
+    setting, times = points.setting, points.setting.times
     if not setting.named.infected:
-        return (np.full(len(size), np.nan),) * 3
-    times, counted = setting.times, "counts" in values
-    course = values["counts" if counted else "fraction"]
-    infected = sum(course[:, :, state] for state in setting.named.infected)
-    infected = np.asarray(infected)
+        return dict.fromkeys(_PEAKS, np.full(len(point), np.nan))
+    course = values["counts" if "counts" in values else "fraction"]
+    infected = np.asarray(sum(course[:, :, state] for state in setting.named.infected))
+    if "counts" not in values:  # A differential equation reaches zero only by underflow.
+        return {"extinction_time": np.where((infected > 0).any(axis=1), np.nan, times[0])}
     if setting.restart:
         gone = (values["restarts"] > 0) | (infected == 0)
     else:
         gone = ~np.logical_or.accumulate(infected[:, ::-1] > 0, axis=1)[:, ::-1]
-    # A differential equation reaches zero only by underflow.
-    died = gone[:, -1] if counted else gone[:, 0]
-    return (
-        infected.max(axis=1) / (size if counted else 1),
-        times[infected.argmax(axis=1)],
-        np.where(died, times[gone.argmax(axis=1)], np.nan),
-    )
+    return {
+        "peak_fraction": infected.max(axis=1) / points.size[point],
+        "peak_time": times[infected.argmax(axis=1)],
+        "extinction_time": np.where(gone[:, -1], times[gone.argmax(axis=1)], np.nan),
+    }

@@ -6,7 +6,7 @@ subgroup share its parent's `time` and `seed`, and snapshots have only a few of 
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from episweep.grid.axes import Grid, positions
 from episweep.kernels.primitives.arrays import Bytes, Integers
 from episweep.spec.tile import Tile
-from episweep.store.arrays import add_array
+from episweep.store.arrays import Node
+from episweep.store.draft import Draft
 from episweep.store.labels import add_coordinates, coordinates, listed
 from episweep.variables import Variable
 
@@ -156,7 +157,7 @@ def snapshot_axes(grid: Grid, size: int) -> dict[str, NDArray[Any]]:
     return axes | ({"state": np.array(grid.setting.named.states)} if block > 1 else {})
 
 
-def create_snapshots(root: zarr.Group, grid: Grid) -> None:
+def create_snapshots(draft: Draft, grid: Grid) -> None:
     """Add a group for each size, with nothing in it yet."""
     states, block = grid.setting.named.states, _block(grid)
     shares = Variable("share of the state in each cell", dtype="float32")
@@ -176,26 +177,25 @@ def create_snapshots(root: zarr.Group, grid: Grid) -> None:
             "susceptible": " ".join(states[k] for k in grid.setting.named.susceptible()),
             **listed(labels := coordinates(grid, axes, size)),
         }
-        group = root.create_group(folder(grid, size), attributes=attributes)
-        add_coordinates(group, labels, grid)
-        add_array(group, "snapshot", variable, [*axes], outer + shape, [1] * len(outer) + chunks)
+        draft.add_group(group := folder(grid, size), attributes)
+        add_coordinates(draft, group, labels, grid)
+        chunks = [1] * len(outer) + chunks
+        draft.add_array(f"{group}/snapshot", variable, [*axes], outer + shape, chunks)
 
 
-def keep_tile(root: zarr.Group, tile: Tile, states: tuple[str, ...]) -> None:
+def keep_tile(draft: Draft, tile: Tile, states: tuple[str, ...]) -> None:
     """Copy a starting lattice into a store, so that the store alone can run the study again."""
     chunks = [min(side, _SIDE) for side in tile.shape]
-    facts: dict[str, Any] = {"sha256": tile.digest, "counts": list(tile.counts)}
-    group = root.create_group("initial", attributes=facts)
-    array = add_array(group, "sites", _sites(states), ["y", "x"], tile.shape, chunks)
+    draft.add_group("initial", {"sha256": tile.digest, "counts": list(tile.counts)})
+    draft.add_array(TILE, _sites(states), ["y", "x"], tile.shape, chunks)
     for rows, band in tile.bands(multiple=chunks[0]):
-        array[rows] = band
+        draft.write(TILE, band, rows)
 
 
-def kept_tile(root: zarr.Group, path: Path) -> Tile | None:
+def kept_tile(nodes: Mapping[str, Node], path: Path) -> Tile | None:
     """A store's copy of its starting lattice."""
-    if "initial" not in root:
+    if "initial" not in nodes:
         return None
-    facts: Any = root["initial"].attrs
-    sites: Any = root[TILE]
+    facts, shape = nodes["initial"]["attributes"], tuple(nodes[TILE]["shape"])
     counts = tuple(facts["counts"])
-    return Tile(path, sites.shape, tuple(range(len(counts))), TILE, (), counts, facts["sha256"])
+    return Tile(path, shape, tuple(range(len(counts))), TILE, (), counts, facts["sha256"])

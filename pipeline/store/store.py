@@ -1,5 +1,6 @@
 """An existing store: what it is, which study it holds, and how far that has come."""
 
+import functools
 import json
 import os
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from episweep.errors import InputError, SweepError
 from episweep.spec.stored import from_attributes
+from episweep.store.arrays import Node
 from episweep.store.durable import DurableStore
 from episweep.store.files import locate
 from episweep.store.group import Group, Unreadable
@@ -26,14 +28,19 @@ from episweep.variables import PENDING
 
 def root_attributes(path: Path) -> dict[str, Any] | None:
     """A store's attributes; None where there is nothing yet. Anything else is refused."""
+    root = _root_node(path)
+    return dict(root["attributes"]) if root else None
+
+
+def _root_node(path: Path) -> Node | None:
     content = locate(path)
     try:
         if not content.exists():
             return None
         if content.is_dir() and not (any(content.iterdir()) or (content / "zarr.json").exists()):
             return None
-        attributes = json.loads((content / "zarr.json").read_bytes())["attributes"]
-        version = attributes["episweep_format_version"]
+        root: Node = json.loads((content / "zarr.json").read_bytes())
+        version = root["attributes"]["episweep_format_version"]
     except (OSError, ValueError, KeyError, TypeError) as error:
         ours = os.access(content, os.R_OK) and any(content.glob("*/algorithm_version/zarr.json"))
         if ours and not isinstance(error, PermissionError):
@@ -49,14 +56,18 @@ def root_attributes(path: Path) -> dict[str, Any] | None:
             f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
             "episweep reads. Upgrade episweep."
         )
-    return dict(attributes)
+    return root
 
 
 def required_attributes(path: Path) -> dict[str, Any]:
     """A store's attributes. There must be one."""
-    if (attributes := root_attributes(path)) is None:
+    return dict(_required_root(path)["attributes"])
+
+
+def _required_root(path: Path) -> Node:
+    if (root := _root_node(path)) is None:
         raise InputError(f"there is no store at {path}; `episweep run SPEC -o STORE` makes one")
-    return attributes
+    return root
 
 
 @contextmanager
@@ -79,21 +90,30 @@ class Store:
     """Open for reading, or for writing by the holder of its lock."""
 
     def __init__(self, path: Path, writable: bool = False) -> None:
-        self.attributes = required_attributes(path)
+        self._node = _required_root(path)
+        self.attributes: dict[str, Any] = self._node["attributes"]
         self.path = locate(path)
         self.work = WorkFolder(self.path, self.attributes["layout"])
         self.files = DurableStore(self.work)
         if writable:
             self.work.prepare()
-        self.root = zarr.open_consolidated(
-            self.files if writable else self.path, mode="r+" if writable else "r"
-        )
+        nodes = self._node["consolidated_metadata"]["metadata"]
         specs = [with_inputs(spec, self.path) for spec in from_attributes(self.attributes)]
-        self.study = Study(specs, kept_tile(self.root, self.path), path.stem)
+        self.study = Study(specs, kept_tile(nodes, self.path), path.stem)
         kept = self.attributes.get("notes")  # Format 1 kept none.
         self.study.notes = json.loads(kept) if kept else list(notes_on(self.study))
-        members = dict(self.root.groups())
-        self.groups = {name: Group(members[name], grid) for name, grid in self.study.grids.items()}
+        put, grids = self.files.put if writable else None, self.study.grids
+        self.groups = {name: Group(self.path, nodes, grid, put) for name, grid in grids.items()}
+
+    @functools.cached_property
+    def root(self) -> zarr.Group:
+        """For reading what is in no engine's group."""
+        return zarr.open_consolidated(self.path, mode="r")
+
+    def update_attributes(self, **attributes: str) -> None:
+        """Change some of the root's."""
+        self.attributes |= attributes
+        self.files.put("zarr.json", json.dumps(self._node).encode())
 
     def has_pending(self, engine: str) -> bool:
         """Whether a run that some spec asked for is yet to end."""

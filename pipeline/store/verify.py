@@ -94,15 +94,8 @@ def _runs(store: Store, group: Group, block: Block, in_parts: Integers) -> Itera
                 yield Damage(file, what, group.name, numbers[k : k + 1], block)
 
 
-def chunk_files(group: Group, name: str, block: Block) -> Iterator[str]:
-    """The files within the store that hold a block of a variable."""
-    array = group.arrays[name]
-    for rest in np.ndindex(array.cdata_shape[len(block.index) :]):
-        yield f"{array.path}/{array.metadata.encode_chunk_key((*block.index, *rest))}"
-
-
 def _is_written(store: Store, group: Group, name: str, block: Block) -> bool:
-    return all((store.path / file).exists() for file in chunk_files(group, name, block))
+    return all((store.path / file).exists() for file in group.files(name, block))
 
 
 def _summaries(store: Store, group: Group, faults: list[Damage]) -> Iterator[Damage]:

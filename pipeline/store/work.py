@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from episweep.engines.base import Arrays
 from episweep.errors import SweepError
 from episweep.grid.points import Batch
+from episweep.store import parts
 from episweep.store.files import link, replacing
 
 FORMAT_VERSION = 2
@@ -85,12 +86,13 @@ class WorkFolder:
 
     def write_part(self, engine: str, arrays: Arrays) -> str:
         """Keep finished runs, numbered in `runs`, with the store's variables. Gives the name."""
-        self._save(self.parts / (name := f"{engine}.{uuid.uuid4().hex}.npz"), arrays)
+        with self.writing(self.parts / (name := f"{engine}.{uuid.uuid4().hex}.part")) as file:
+            parts.write(file, arrays)
         return name
 
     def part_files(self, engine: str) -> list[Path]:
-        """An engine's parts that wait to be merged."""
-        return sorted(self.parts.glob(f"{engine}.*.npz"))
+        """An engine's parts that wait to be merged. Earlier versions wrote them as `.npz`."""
+        return sorted(f for f in self.parts.glob(f"{engine}.*") if f.suffix in (".part", ".npz"))
 
     def unmerged(
         self, engine: str, name: str = "status"
@@ -105,7 +107,8 @@ class WorkFolder:
     ) -> None:
         """Keep a run's state, the versions that save it and began it, and its share done."""
         stamp = {"_versions": np.array([FORMAT_VERSION, version]), "_began": np.array(began)}
-        self._save(self.checkpoints / f"{name}.npz", {**state, **stamp, "_share": np.array(share)})
+        with self.writing(self.checkpoints / f"{name}.npz") as file:
+            np.savez(file, allow_pickle=False, **state, **stamp, _share=np.array(share))
 
     def read_checkpoint(self, name: str, version: int) -> tuple[Arrays, int] | None:
         """A run's state and the version that began it; None if it is missing or damaged."""
@@ -173,10 +176,6 @@ class WorkFolder:
         """A file of the store."""
         return path.open("rb")
 
-    def _save(self, path: Path, arrays: Arrays) -> None:
-        with self.writing(path) as file:
-            np.savez(file, allow_pickle=False, **arrays)
-
 
 def checkpoint_names(batch: Batch) -> list[str]:
     """Each run's name, which no extension of the grid changes."""
@@ -192,8 +191,10 @@ def load(
 ) -> dict[str, NDArray[Any]] | None:
     """The arrays in a part or a checkpoint; None if it is gone or fails its CRC."""
     try:
-        file = work.reading(path) if work else path.open("rb")
-        with file, np.load(file, allow_pickle=False) as arrays:
-            return {name: arrays[name] for name in names or arrays.files}
+        with work.reading(path) if work else path.open("rb") as file:
+            if path.suffix == ".part":
+                return parts.read(file, names)
+            with np.load(file, allow_pickle=False) as arrays:
+                return {name: arrays[name] for name in names or arrays.files}
     except (FileNotFoundError, *_UNREADABLE):
         return None

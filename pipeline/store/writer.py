@@ -155,20 +155,19 @@ class Writer:
 
     def record(self, started: str, runs: int) -> None:
         """Add a sweep that made some runs to the store's provenance."""
-        entry = {"started": started, "ended": now(), "runs": runs, "versions": library_versions()}
+        ended = now()
+        entry = {"started": started, "ended": ended, "runs": runs, "versions": library_versions()}
         history = [*json.loads(self.store.attributes["history"]), entry]
-        self.store.root.update_attributes(
-            {
-                "updated": entry["ended"],
-                "library_versions": json.dumps(entry["versions"]),
-                "history": json.dumps(history),
-            }
+        self.store.update_attributes(
+            updated=ended,
+            library_versions=json.dumps(library_versions()),
+            history=json.dumps(history),
         )
 
     def keep_notes(self, notes: Sequence[str]) -> None:
         """Have the store hold some notes on its spec, in place of those that it had."""
         if list(notes) != self.store.study.notes:
-            self.store.root.update_attributes({"notes": json.dumps(notes, ensure_ascii=False)})
+            self.store.update_attributes(notes=json.dumps(notes, ensure_ascii=False))
 
     def close(self) -> None:
         """Leave the store merged and summarised, with no more of its work folder than is needed."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import distributed
 import numpy as np
 from dask.system import CPU_COUNT
+from numpy.typing import NDArray
 
 from episweep.engines import available
 from episweep.engines.base import Arrays, Done, Failed, State
@@ -207,9 +208,7 @@ class _Performance:
         if done:
             places = np.concatenate([places for places, _ in done])
             values = {
-                name: np.concatenate(
-                    [piece[name] for _, piece in done], dtype=self.task.dtypes[name]
-                )
+                name: _joined([piece[name] for _, piece in done], self.task.dtypes[name])
                 for name in done[0][1]
             }
             rows = done_rows(self.engine, self.batch.points, self.batch.point[places], values)
@@ -277,6 +276,13 @@ class _Performance:
         work = self.work
         chunks = RemoteChunks(work) if isinstance(work, RemoteFolder) else DurableStore(work)
         self.task.albums[run + self.offset].write(chunks, index, rows)
+
+
+def _joined(pieces: Sequence[NDArray[Any]], dtype: str) -> NDArray[Any]:
+    """With no copy of a lone piece that has the type."""
+    if len(pieces) == 1:
+        return pieces[0].astype(dtype, order="C", casting="same_kind", copy=False)
+    return np.concatenate(pieces, dtype=dtype)
 
 
 def _worker_is_leaving() -> bool:

@@ -33,7 +33,7 @@ def hide(monkeypatch):
 
 def test_parts_that_no_listing_shows_are_merged(run, hide):
     expected = run(STUDY, "plain.zarr")
-    hide(lambda file: file.suffix == ".npz")
+    hide(lambda file: file.suffix == ".part")
     assert_same(run(STUDY), expected)
 
 
