@@ -1,5 +1,6 @@
 """One engine's runs that are still to do, dealt out in batches, the longest first."""
 
+import itertools
 import math
 import re
 from collections import deque
@@ -15,6 +16,8 @@ from episweep.store.work import checkpoint_names
 from episweep.sweep.task import TRIAL
 
 _TASK_BYTES = 16_000_000
+_STRETCH = 1.5
+"""The factor by which a task may grow or shrink, to end with a block."""
 _SOUGHT = 20_000
 """Runs go out in order, so those with a checkpoint are among the first so many."""
 
@@ -48,6 +51,7 @@ class Backlog:
         self._probes: Integers | None = None
         self._ahead: deque[Integers] = deque()
         self._apart: deque[Integers] = deque()
+        self._edges = self.layout.block_edges()
         self._blocks = self._ordered_blocks()
 
     @property
@@ -97,11 +101,11 @@ class Backlog:
 
     def _ordered_blocks(self) -> Iterator[Integers]:
         """Block by block, so that a merge touches few chunks."""
-        seeds, size = len(self.grid.seeds), math.prod(self.layout.block)
-        firsts = range(0, self.grid.runs, size)
-        longest = [self.cost[k // seeds : (k + size - 1) // seeds + 1].max() for k in firsts]
+        seeds, spans = len(self.grid.seeds), list(itertools.pairwise(self._edges.tolist()))
+        longest = [self.cost[first // seeds : (end - 1) // seeds + 1].max() for first, end in spans]
         for block in np.argsort(np.negative(longest), kind="stable").tolist():
-            runs = firsts[block] + np.flatnonzero(self._waiting[firsts[block] :][:size])
+            first, end = spans[block]
+            runs = first + np.flatnonzero(self._waiting[first:end])
             yield runs[np.argsort(-self.cost[runs // seeds], kind="stable")]
 
     def peek(self, seconds: float, workers: int) -> Integers:
@@ -120,7 +124,19 @@ class Backlog:
             runs = np.concatenate([runs, more[~np.isin(more, runs)]])
         self._ahead.appendleft(runs)
         fitting = int(np.searchsorted(np.cumsum(self.cost_of(runs[:most])), seconds / self.pace))
-        return runs[: min(max(fitting, least), most)]
+        return runs[: self._rounded(runs, min(max(fitting, least), most), least, most)]
+
+    def _rounded(self, runs: Integers, count: int, least: int, most: int) -> int:
+        """About `count`, and so that a block ends there. A whole block is written just once."""
+        homes = np.searchsorted(self._edges, runs, side="right")
+        ends = np.append(np.flatnonzero(np.diff(homes)) + 1, len(runs))
+        ends = ends[(ends >= max(least, count / _STRETCH)) & (ends <= min(most, count * _STRETCH))]
+        return int(ends[np.abs(ends - count).argmin()]) if len(ends) else count
+
+    def fills_blocks(self, runs: Integers) -> bool:
+        """Whether some runs are all those of their blocks."""
+        homes = np.unique(np.searchsorted(self._edges, runs, side="right")) - 1
+        return bool(np.diff(self._edges)[homes].sum() == len(runs))
 
     def seconds_for(self, runs: Integers) -> float:
         """The time that some runs are expected to take."""

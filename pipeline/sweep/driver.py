@@ -35,6 +35,8 @@ _TASKS_A_SECOND = 50
 """About what the driver can give out and take in. Shorter tasks would leave workers waiting."""
 _REPORTS_A_SECOND = 125
 _PARTS_A_SECOND = 40
+_WORTH_A_MERGE = 4_000_000
+"""Bytes, beside which the fixed cost of a merge is small."""
 _DEATH = f"its worker died {_STRIKES} times, most likely for lack of memory"
 
 
@@ -110,6 +112,8 @@ class Driver:
         self.saved: dict[tuple[str, int], int] = {}
         self.unmerged = 0
         """The bytes of the runs that have ended since the last merge."""
+        self.ripe = False
+        """Whether some of them fill large blocks."""
         self.outlook = Outlook(backlogs, display)
         shares = self.work.checkpoint_shares()
         for backlog in backlogs.values():
@@ -120,7 +124,7 @@ class Driver:
         chores = [_Chore(self.tend, 1, 0), _Chore(self.show, 0.5, 0), _Chore(self.lend, 0, 0)]
         writing = [_Chore(self.merge, 5, 0), _Chore(self.writer.summarise, 60, 20)]
         try:
-            while self.flights or any(backlog.waiting for backlog in self.backlogs.values()):
+            while self.has_work():
                 for chore in chores:
                     chore()
                 if interrupted():
@@ -130,10 +134,14 @@ class Driver:
                 if self.receive(0.2):
                     self.submit()
                     chores[3:] = writing  # From the first result on.
-                if self.unmerged > SLAB_BYTES:  # Waiting would save the writer no work.
+                # Waiting would save no work. But the last merge is made while the workers leave.
+                if (self.ripe or self.unmerged > SLAB_BYTES) and self.has_work():
                     self.merge()
         finally:
             self.recall()
+
+    def has_work(self) -> bool:
+        return bool(self.flights) or any(backlog.waiting for backlog in self.backlogs.values())
 
     def seconds_left(self) -> float:
         return sum(backlog.seconds_left for backlog in self.backlogs.values())
@@ -208,7 +216,8 @@ class Driver:
             self.writer.expect(backlog.grid.traits.name, runs[: receipt.ended], receipt.parts)
             backlog.hand_back(runs[receipt.ended :])
             backlog.settle(runs[: receipt.ended], receipt.failures, receipt.seconds)
-            self.unmerged += receipt.ended * backlog.layout.run_bytes
+            self.unmerged += (size := receipt.ended * backlog.layout.run_bytes)
+            self.ripe |= size > _WORTH_A_MERGE and backlog.fills_blocks(runs[: receipt.ended])
             self.stillborn = 0
             if (saved := record.progress) and saved.run == receipt.ended:
                 backlog.advance(runs[saved.run :][: saved.together], saved.share)
@@ -284,7 +293,7 @@ class Driver:
                 asking[name].threads = count
 
     def merge(self) -> None:
-        self.unmerged = 0
+        self.unmerged, self.ripe = 0, False
         self.writer.merge()
         unfinished = {name: backlog.unfinished for name, backlog in self.backlogs.items()}
         for _ in self.writer.summarising(unfinished):
