@@ -72,7 +72,7 @@ def _codecs(data_type: str) -> list[dict[str, Any]]:
 
 
 class Array:
-    """One of a store's, at `path` within it. Zarr handles one that another program has re-encoded."""
+    """One of a store's, at `path` within it. Zarr handles one that is encoded otherwise."""
 
     def __init__(self, store: Path, path: str, node: Node) -> None:
         self.store, self.path, kind = store, path, node["data_type"]

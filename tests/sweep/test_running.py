@@ -80,6 +80,12 @@ def test_a_failing_run_does_not_stop_the_rest(client, command, run, tmp_path):
         assert computed(run(BLOW_UP)) == [3, 1]
 
 
+def test_a_failure_keeps_its_reason_through_an_extension(run):
+    with pytest.warns(RuntimeWarning, match="1 run failed"):
+        reason = run(BLOW_UP)["ode"].failure.sel(k=5).item()
+    assert run(varied(BLOW_UP, {"k": [0.002]}))["ode"].failure.sel(k=5).item() == reason != ""
+
+
 @pytest.mark.parametrize(("least", "hopeless"), [(1, True), (0, False)])
 def test_a_sweep_stops_early_only_if_all_runs_fail_alike(run, least, hopeless):
     parameters = {"k": [least * 0.9, 5], "x0": {"linspace": [1, 2, 300]}}
