@@ -16,7 +16,7 @@ QS_WARNINGS = {
     FEW_SURVIVORS: "few runs survive (add seeds, or use method: restart)",
     DRIFTING: "the window is still drifting (run longer, or raise burn_in)",
     SHORT_RUNS: "the runs are too short for the restart method, whose bias may exceed the error "
-    "(run longer, with fewer seeds)",
+    "or leave it unknown (run longer, with fewer seeds)",
     UNSTEADY: "rates change in time within the window, or a trigger can change them, so no state "
     "is stationary",
     NEEDLESS_RESTARTS: "runs were restarted although infection is imported "

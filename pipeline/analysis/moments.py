@@ -12,13 +12,14 @@ from episweep.store import batches
 from episweep.variables import DONE, FEW_SURVIVORS
 
 _FORMULAS = {True: "<n^2> / <n>^2", False: "<s> <s^3> / <s^2>^2"}
-PENDING, _DEAD, _UNSTEADY, _UNKNOWN, _UNFINISHED = range(1, 6)
+PENDING, _DEAD, _UNSTEADY, _UNKNOWN, _UNFINISHED, _FEW_LARGE = range(1, 7)
 REASONS = {
     PENDING: "no run has finished",
     _DEAD: "no run is alive in the window; use method: restart",
     _UNSTEADY: "there is no quasi-stationary state; see qs_warning",
     _UNKNOWN: "the runs give no final size",
     _UNFINISHED: "outbreaks are still going on at the end; run longer",
+    _FEW_LARGE: "too few outbreaks are large for the ratio to have an error; add seeds",
 }
 _GOING_ON = 0.002
 """An outbreak is not over while this share of those that it reached are still infected."""
@@ -26,6 +27,10 @@ _TOLERATED = 0.1
 """The share of the second moment that may come from such outbreaks."""
 _TAIL = 10
 """How many of the largest outbreaks show how fast the tail falls."""
+_BEYOND = 3.0
+"""How many times the length of that tail an unseen outbreak may exceed the largest by."""
+_ENOUGH_LARGE = 30
+"""Outbreaks above <s^2> / <s>. Fewer do not show the tail."""
 
 
 def moment_ratio(results: Results) -> xr.Dataset:
@@ -34,6 +39,7 @@ def moment_ratio(results: Results) -> xr.Dataset:
     At a point where infection recurs it is <n^2> / <n>^2 for the quasi-stationary number infected.
     At any other it is <s> <s^3> / <s^2>^2 for the final size of outbreaks, which should start from
     one person. Either way the powers of size cancel, so no critical exponent is assumed.
+    `reason` says why the estimate, or only its error, is NaN.
     """
     return ratio_of(moments(node(results, "counts")))
 
@@ -42,7 +48,8 @@ def ratio_of(found: xr.Dataset) -> xr.Dataset:
     """`moment_ratio`, from `moments`."""
     stderr = (found["ratio_stderr"] ** 2 + found["unseen"] ** 2) ** 0.5
     ratio = estimates(estimate=found["ratio"], stderr=stderr)
-    return explained(ratio, found["code"], REASONS).assign_attrs(found.attrs)
+    code = found["code"].where((found["code"] > 0) | found["unseen"].notnull(), _FEW_LARGE)
+    return explained(ratio, code, REASONS).assign_attrs(found.attrs)
 
 
 def moments(data: xr.Dataset) -> xr.Dataset:
@@ -90,14 +97,15 @@ def _unseen(size: Floats) -> float:
     """The relative error that allows for outbreaks larger than any that was seen.
 
     Far below the threshold the third moment rests on the largest few, and a sample that lacks them
-    has both too small a ratio and too small a scatter.
+    has both too small a ratio and too small a scatter. NaN if too few are large to tell.
     """
-    if not size.any():
+    if (size * size.sum() > (1 + 1e-9) * (size @ size)).sum() < _ENOUGH_LARGE:
         return np.nan
     top, powers = np.sort(size)[-_TAIL - 1 :], np.arange(1, 4)
-    larger = top[-1] + (top - top[0]).sum() / _TAIL  # As in an exponential tail.
+    # The tail is exponential, until few people are left to infect.
+    larger = top[-1] + _BEYOND * (top - top[0]).sum() / _TAIL * max(1 - top[-1], 0)
     shares = larger**powers / (size[:, None] ** powers).sum(axis=0)
-    return float(np.sqrt(2) * abs(shares @ [1, -2, 1]))
+    return float(abs(shares @ [1, -2, 1]))
 
 
 def _from_sums(data: xr.Dataset, sums: list[xr.DataArray]) -> xr.Dataset:

@@ -118,6 +118,8 @@ def threshold(
         ax.errorbar(data[x], one["estimate"], one["stderr"], linewidth=1.2, **look)
         style.key(ax, text, linewidth=1.2, **look)
     explain(ax, "Bars are one standard error.")
+    if (ratio["estimate"].notnull() & ratio["stderr"].isnull()).any():
+        explain(ax, "A point without a bar needs more seeds to have an error.")
     if np.isnan(middle := float(found["estimate"])):
         style.remark(ax, textwrap.wrap(f"no threshold: {found['reason'].item()}", 40))
     else:

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from episweep.grid.points import Points
 from episweep.kernels.primitives.arrays import Flags, Floats, Integers
+from episweep.store import restarts as restarted
 from episweep.store.batches import ENOUGH, as_rare, batches_for, merged, variance, widening
 from episweep.study.stationarity import stationarity
 from episweep.variables import DRIFTING, FEW_SURVIVORS, NEEDLESS_RESTARTS, SHORT_RUNS, UNSTEADY
 
 _FEW = 10
 _DRIFT = 4.0
-_CLUSTERED = 3.0
-"""Both in standard errors."""
+"""In standard errors."""
 _REMEMBERED = {False: 0.25, True: 0.5}
 """About the share of its past that a run jumps back into, without and with a lattice."""
 _MOST_BUNDLES = 100_000
@@ -113,16 +113,18 @@ class Pool:
         total = self.alive.sum(axis=1)
         mean = (self.means * self.alive).sum(axis=2) / total
         spread = self.squares + self.alive * (self.means - mean[..., None]) ** 2
+        std = np.sqrt(spread.sum(axis=2) / total)
         error, drifting, scatter = self._errors()
         short = np.zeros_like(drifting)
         if self.setting.restart:
-            lifetime, rate_error, inflation, short = self._restarted(scatter)
-            error *= inflation
+            jumps, infected = self._jumps(scatter), self.setting.named.infected_mask()
+            error, rate_error, short = restarted.errors(jumps, mean, std, error, infected)
+            lifetime = jumps.lifetime
         else:
             lifetime, rate_error = self._conditioned()
         results = {
             "qs_mean": (mean / size).T,
-            "qs_std": (np.sqrt(spread.sum(axis=2) / total) / size).T,
+            "qs_std": (std / size).T,
             "qs_stderr": (error / size).T,
             "qs_lifetime": np.where(self.imported, np.inf, lifetime),
             "qs_lifetime_stderr": np.where(np.isfinite(lifetime), lifetime * rate_error, np.nan),
@@ -185,31 +187,18 @@ class Pool:
             drifting[here] |= np.abs(late - early) > allowed
         return drifting
 
-    def _restarted(self, scatter: Floats) -> tuple[Floats, Floats, Floats, Flags]:
-        """The time between jumps, and its relative error.
-
-        Then the factor by which the method's bias widens all errors, and whether it dominates them.
-        """
-        jumps, (spread, freedom) = self.batch_jumps.sum(axis=(1, 2)), scatter
-        lifetime = self.batch_spans.sum(axis=(1, 2)) / jumps
-        # A run that jumps into its own approach to extinction soon jumps again. So jumps cluster,
-        # and vary more than Poisson's; the same feedback biases their rate.
-        dispersion = np.fmax(spread * lifetime**2 * jumps, 1)
-        points, times = self.points, self.setting.times
+    def _jumps(self, scatter: Floats) -> restarted.Jumps:
+        points, times, count = self.points, self.setting.times, self.batch_jumps.sum(axis=(1, 2))
         begun = points.stage_start[np.arange(len(points)), points.last_stage()]
         past = np.maximum((times[self.first] + times[-1]) / 2 - begun, 0)
-        remembered = _REMEMBERED[bool(points.shape.any())] * past / lifetime
-        chance = np.sqrt(2 / freedom + 1 / jumps)
-        # Where a run remembers hardly a jump, a small excess is mostly chance.
-        bias = np.fmax(dispersion - 1 - chance / (1 + remembered), 0) / (2 + remembered)
-        noise = np.sqrt(dispersion / jumps)
-        inflation = np.hypot(1, np.nan_to_num(bias / noise))
-        clustered = dispersion - 1 > _CLUSTERED * chance
-        # Few jumps are nearly Poisson's, and their variance needs no estimate.
-        widened = np.sqrt(np.fmax(spread * (lifetime * widening(freedom)) ** 2, 1 / jumps))
-        # The bias rests on a variance, which few parts may give far too large.
-        short = clustered & (bias > noise * widening(freedom) ** 2)
-        return lifetime, widened * inflation, inflation, short
+        return restarted.Jumps(
+            runs=self.done.sum(axis=1),
+            count=count,
+            lifetime=self.batch_spans.sum(axis=(1, 2)) / count,
+            spread=scatter[0],
+            freedom=scatter[1],
+            memory=_REMEMBERED[bool(points.shape.any())] * past,
+        )
 
     def _conditioned(self) -> tuple[Floats, Floats]:
         """The most likely lifetime, given the intervals in which runs died; its relative error."""

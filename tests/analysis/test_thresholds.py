@@ -94,13 +94,29 @@ def test_the_error_of_a_critical_point_covers(recurs, sizes, values, seeds, samp
 
 @pytest.mark.parametrize(
     ("recurs", "r0", "seeds", "samples"),
-    [(True, 1, 1, 160), (True, 0.8, 20, 10), (False, 0.8, 1000, 1), (False, 1.3, 200, 1)],
+    [
+        (True, 1, 1, 160),
+        (True, 0.8, 20, 10),
+        (False, 0.8, 1000, 1),
+        (False, 1.3, 400, 1),
+        (False, 0.2, 500, 1),
+        (False, 0.5, 600, 1),
+    ],
 )
 def test_the_error_of_a_moment_ratio_covers(recurs, r0, seeds, samples):
     chances = (sis_distribution if recurs else sir_distribution)(200, r0)
     low, middle, high = (chances @ np.arange(1.0, 201) ** (k + (not recurs)) for k in range(3))
     found = analysis.moment_ratio(drawn(recurs, [200], [r0], 400, seeds, samples))
     assert_covers(found.estimate, found.stderr, low * high / middle**2)
+
+
+def test_a_moment_ratio_from_few_large_outbreaks_has_no_error_until_seeds_are_added():
+    few, many = (analysis.moment_ratio(drawn(False, [200], [0.6], 20, n)) for n in (50, 1000))
+    assert few.estimate.notnull().all()
+    assert few.stderr.isnull().all()
+    assert all("add seeds" in reason for reason in few.reason.values.ravel())
+    assert many.stderr.notnull().all()
+    assert (many.reason == "").all()
 
 
 @pytest.mark.thorough

@@ -6,7 +6,7 @@ from scipy import stats
 
 from episweep.store.batches import as_rare, widening
 from episweep.variables import DRIFTING, SHORT_RUNS, UNSTEADY
-from tests.support.coverage import assert_covers, pooled
+from tests.support.coverage import assert_covers, coverage, pooled
 from tests.support.markov_sirs import MARKOV_SIRS, markov_sirs
 from tests.support.solving import solve
 from tests.support.statistics import assert_agrees
@@ -80,6 +80,32 @@ def test_errors_of_long_restarted_runs_cover_though_their_jumps_cluster():
         found = pooled(spec, "ssa", runs, seeds)
         assert_both_cover(found, SIS_MEAN, SIS_LIFETIME)
         assert (found["qs_warning"] > 0).mean() < 0.05
+
+
+def test_errors_of_a_few_short_restarted_runs_cover():
+    spec = SIS | {"seeds": 1600}
+    runs = solve(spec, "ssa")
+    for seeds in (1, 2, 4):
+        assert_both_cover(pooled(spec, "ssa", runs, seeds), SIS_MEAN, SIS_LIFETIME)
+
+
+def test_restarted_runs_of_a_dozen_lifetimes_have_no_errors_and_say_so():
+    spec = SIS | {"time": {"stop": 50}, "seeds": 160}
+    found = pooled(spec, "ssa", solve(spec, "ssa"), 16)
+    assert (found["qs_warning"] == SHORT_RUNS).all()
+    assert np.isfinite(found["qs_mean"]).all()
+    assert np.isnan(found["qs_stderr"]).all()
+    assert np.isnan(found["qs_lifetime_stderr"]).all()
+
+
+def test_the_error_of_a_lifetime_from_a_jump_or_two_covers():
+    spec = varied(MARKOV, seeds=800, quasi_stationary={"method": "restart"})
+    found = pooled(spec, "ssa", solve(spec, "ssa"), 2)
+    seen = np.isfinite(found["qs_lifetime"])
+    assert coverage(found["qs_lifetime"][seen], found["qs_lifetime_stderr"][seen], LIFETIME) >= 0.9
+    assert (
+        coverage(found["qs_lifetime"][seen], found["qs_lifetime_stderr"][seen] / 4, LIFETIME) < 0.9
+    )
 
 
 @pytest.mark.thorough

@@ -10,9 +10,14 @@ from episweep.study import load_study
 
 
 def coverage(estimate, stderr, exact):
-    """The share of studies with an estimate that lie within 1.96 errors of the exact answer."""
+    """The share of studies with an interval that lie within 1.96 errors of the exact answer."""
     misses = np.asarray(abs(estimate - exact) / stderr)
-    return np.mean(misses[~np.isnan(np.asarray(estimate))] <= 1.96)
+    return np.mean(misses[~_withheld(estimate, stderr)] <= 1.96)
+
+
+def _withheld(estimate, stderr):
+    """A finite estimate may lack an error. An infinite one is a miss."""
+    return np.asarray(np.isnan(estimate) | np.isfinite(estimate) & np.isnan(stderr))
 
 
 def assert_covers(estimate, stderr, exact):
@@ -24,7 +29,7 @@ def assert_covers(estimate, stderr, exact):
     def check(estimate, stderr):
         assert 0.9 <= (share := coverage(estimate, stderr, exact)) <= 0.99, f"covers {share:.3f}"
 
-    assert np.isnan(np.asarray(estimate)).mean() < 0.1
+    assert _withheld(estimate, stderr).mean() < 0.1
     check(estimate, stderr)
     for planted in (
         (estimate, stderr / 2),
