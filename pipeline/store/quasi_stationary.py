@@ -193,7 +193,7 @@ class Pool:
         past = np.maximum((times[self.first] + times[-1]) / 2 - begun, 0)
         return restarted.Jumps(
             runs=self.done.sum(axis=1),
-            count=count,
+            made=count,
             lifetime=self.batch_spans.sum(axis=(1, 2)) / count,
             spread=scatter[0],
             freedom=scatter[1],

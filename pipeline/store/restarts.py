@@ -27,7 +27,7 @@ class Jumps(NamedTuple):
     """(point,) each: what the runs did in the window."""
 
     runs: Integers
-    count: Floats
+    made: Floats
     lifetime: Floats
     spread: Floats
     freedom: Floats
