@@ -2,18 +2,15 @@
 
 import asyncio
 import logging
-import os
 import signal
-import threading
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
-from typing import Any
 
 import dask.config
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster
 
 from episweep.sweep import nursery
-from episweep.sweep.task import LEAVING
+from episweep.sweep.farewell import Farewell
 
 FORGETFUL = {"distributed.admin.low-level-log-length": 0}
 """Dask would keep the last 1,000 messages of each connection, with the tasks that are in them."""
@@ -57,6 +54,7 @@ class LocalWorkers:
                 scheduler_kwargs={"dashboard": False, "http_prefix": "/"},
                 silence_logs=logging.CRITICAL,
                 plugins=[Farewell()],
+                preload=[*dask.config.get("distributed.worker.preload"), nursery.PRELOADED],
             )
             cleanup.callback(self._close)
             self.client = cleanup.enter_context(Client(self._cluster, set_as_default=False))
@@ -84,25 +82,3 @@ class LocalWorkers:
         with suppress(Exception):
             self.dismiss().result()
         self._cluster.close()
-
-
-class Farewell(WorkerPlugin):
-    """On SIGTERM, a worker lets its runs save checkpoints before it ends."""
-
-    name = "episweep-farewell"
-
-    def setup(self, worker: Any) -> None:
-        async def leave() -> None:
-            while worker.active_threads:
-                await asyncio.sleep(0.05)
-            os._exit(128 + signal.SIGTERM)
-
-        def on_term(*_: object) -> None:
-            LEAVING.set()
-            worker.loop.add_callback(leave)
-
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-            signal.signal(signal.SIGTERM, on_term)
-            if os.name == "posix":
-                signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})

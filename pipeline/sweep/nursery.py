@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from typing import Any
 
+PRELOADED = "episweep.sweep.preloaded"
+
 _ONE_THREAD = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _method = "spawn"
 
@@ -28,7 +30,7 @@ def preload() -> None:
 
         for name in _ONE_THREAD:
             os.environ.setdefault(name, "1")
-        forkserver.set_forkserver_preload(["episweep.sweep.preloaded"])
+        forkserver.set_forkserver_preload([PRELOADED])
         with blocked(signal.SIGINT, signal.SIGTERM):
             forkserver.ensure_running()
         _method = "forkserver"

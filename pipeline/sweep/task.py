@@ -23,6 +23,7 @@ from episweep.store.durable import DurableStore
 from episweep.store.rows import done_rows, failed_rows
 from episweep.store.work import Progress, WorkFolder, checkpoint_names
 from episweep.sweep.desk import Call, Dismissed, Receipt
+from episweep.sweep.farewell import LEAVING
 from episweep.sweep.link.folder import RemoteChunks, RemoteFolder
 from episweep.sweep.warming import warm
 
@@ -31,9 +32,6 @@ if TYPE_CHECKING:
 
 TRIAL = 4
 """Until an engine has had a success, a task comes back after this many failures."""
-
-LEAVING = threading.Event()
-"""Set in a worker that has been told to end."""
 
 _LOOK_EVERY = 0.25
 _WORK_PER_SAVING = 30

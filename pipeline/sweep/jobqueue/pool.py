@@ -19,11 +19,12 @@ from distributed import Client, Scheduler, Security, SpecCluster, WorkerPlugin
 from distributed.core import Status
 
 from episweep.errors import InputError
+from episweep.sweep.farewell import Farewell
 from episweep.sweep.jobqueue.commands import Refusal
 from episweep.sweep.jobqueue.jobs import Jobs
 from episweep.sweep.jobqueue.options import Options
 from episweep.sweep.jobqueue.script import BEGAN, CERTIFICATE, KEY, write_script
-from episweep.sweep.local import FORGETFUL, Farewell
+from episweep.sweep.local import FORGETFUL
 from episweep.sweep.pool import Demand, Pool, room_within
 
 _KEYS = ".episweep-keys-"
