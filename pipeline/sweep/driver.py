@@ -40,9 +40,13 @@ _WORTH_A_MERGE = 4_000_000
 _DEATH = f"its worker died {_STRIKES} times, most likely for lack of memory"
 
 
-def task_seconds(left: float, slots: int) -> float:
-    """Two seconds; longer where many workers would flood the writer, shorter near the end."""
-    return min(max(2, slots / 20), max(left / (3 * slots), 0.1, slots / _TASKS_A_SECOND))
+def task_seconds(left: float, slots: int, age: float) -> float:
+    """Two seconds, and up to six as a sweep ages, since each task costs a moment.
+
+    Longer where many workers would flood the writer, and shorter near the end.
+    """
+    usual = max(2, min(age / 4, 6), slots / 20)
+    return min(usual, max(left / (3 * slots), 0.1, slots / _TASKS_A_SECOND))
 
 
 def report_seconds(slots: int) -> float:
@@ -103,7 +107,7 @@ class Driver:
         self.stillborn = 0
         """The tasks in a row that ended before they could begin."""
         self.posted = self.mourned = False
-        self.worked = time.monotonic()
+        self.began = self.worked = time.monotonic()
         self.flights: dict[str, _Flight] = {}
         # No SimpleQueue: a signal that comes as its timeout ends makes it wait for ever.
         self.landed: queue.Queue[str] = queue.Queue()
@@ -148,7 +152,7 @@ class Driver:
 
     def submit(self) -> None:
         slots = self.pool.slots() or self.pool.slots_to_come
-        seconds = task_seconds(self.seconds_left(), max(slots, 1))
+        seconds = task_seconds(self.seconds_left(), max(slots, 1), time.monotonic() - self.began)
         until = time.monotonic() + 1  # Thousands of workers take a while, and Ctrl-C must not.
         while len(self.flights) < 2 * slots and time.monotonic() < until:
             offers = [(b, b.peek(seconds, slots)) for b in self.backlogs.values() if b.waiting]
