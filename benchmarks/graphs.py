@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from aims import at_most
 
 from episweep.grid.network import draw
 from episweep.study import load_study
 
-NODES = 5000 if "--toy" in sys.argv else 1_000_000
+TOY = "--toy" in sys.argv
+NODES = 5000 if TOY else 1_000_000
+DRAWING, READING = at_most(2, unit=" s"), at_most(5, unit=" s")
 RECIPES = [
     ("erdos_renyi", 10.0, 0.0, 0.0),
     ("regular", 10.0, 0.0, 0.0),
@@ -36,7 +39,8 @@ def seconds(function, *arguments):
 def main():
     for recipe in RECIPES:
         draw(recipe, 2000, 0, 0)
-        print(f"{recipe[0]:28}{seconds(draw, recipe, NODES, 0, 0):6.2f} s", flush=True)
+        took = seconds(draw, recipe, NODES, 0, 0)
+        print(f"{recipe[0]:28}{DRAWING.beside(took, TOY)}", flush=True)
     edges, random = draw(RECIPES[0], NODES, 0, 0), np.random.default_rng(0)
     order = random.permutation(len(edges.source))
     table = pd.DataFrame({"source": edges.source[order], "target": edges.target[order]})
@@ -54,7 +58,7 @@ def main():
             for rows in (each[:10], each):  # The first loads the kernels.
                 rows.to_csv(spec["network"]["file"], index=False)
                 took = seconds(load_study, spec)
-            print(f"{'list of ' + name:28}{took:6.2f} s", flush=True)
+            print(f"{'list of ' + name:28}{READING.beside(took, TOY)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from aims import Aim, at_least, spread
 from hosts import OutOfTime, QuietHost
 from scipy import sparse
 
@@ -35,8 +36,7 @@ class Workload(NamedTuple):
     k1: float
     I0: int
     stop: float
-    floor: float = 0
-    goal: float = 0
+    aim: Aim | None = None
     """Times the plain simulator."""
 
     def toy(self) -> "Workload":
@@ -58,9 +58,9 @@ REGULAR = {"kind": "regular", "N": 10**5, "degree": 10}
 HUBS = {"kind": "barabasi_albert", "N": 10**5, "links": 3}
 RANDOM = {"kind": "erdos_renyi", "N": 10**6, "degree": 10}
 WORKLOADS = {
-    "regular": Workload(REGULAR, "sis", 0.2, 10_000, 20, 4, 15),
-    "hubs": Workload(HUBS, "sis", 0.15, 10_000, 20, 2, 12),
-    "random": Workload(RANDOM, "sir", 0.3, 100, 30, 3, 24),
+    "regular": Workload(REGULAR, "sis", 0.2, 10_000, 20, at_least(4, 15)),
+    "hubs": Workload(HUBS, "sis", 0.15, 10_000, 20, at_least(2, 12)),
+    "random": Workload(RANDOM, "sir", 0.3, 100, 30, at_least(3, 24)),
     "threshold": Workload(REGULAR, "sis", 0.114, 2000, 200),
     "few hubs": Workload(HUBS, "sis", 0.06, 2000, 200),
 }
@@ -111,12 +111,6 @@ def run_eon(work: Workload, edges: Edges) -> Result:
     return seconds, counts[np.searchsorted(times, np.linspace(0, work.stop, 101), "right") - 1]
 
 
-def ratios(theirs: list[Result], ours: list[Result]) -> str:
-    found = np.array([run[0] for run in theirs]) / [run[0] for run in ours]
-    low, median, high = np.percentile(found, [0, 50, 100])
-    return f"{median:.1f}x ({low:.1f} to {high:.1f})"
-
-
 def compare(name: str, work: Workload, program: Path | None, options: argparse.Namespace) -> bool:
     """Print the results of one workload, and say whether the answers agree."""
     batch = batch_of(work.spec(0))
@@ -134,18 +128,18 @@ def compare(name: str, work: Workload, program: Path | None, options: argparse.N
     ours = results.pop("auto")
     if not options.no_direct:
         results["direct"] = [run_ours(work.spec(0, method="direct"))]
-    if work.goal and not options.no_eon:
+    if work.aim and not options.no_eon:
         results["EoN"] = [run_eon(work, edges)]
 
     seconds, agreed = np.median([run[0] for run in ours]), True
     print(f"{name}: auto {1e3 * seconds:.1f} ms; drawing the graph {1e3 * drawing:.0f} ms")
     for who, theirs in results.items():
-        line = f"  {ratios(theirs, ours)} {who}"
-        if who == "plain_network" and work.goal and not options.toy:
-            line += f"; floor {work.floor:g}x, goal {work.goal:g}x"
+        ratios = np.array([run[0] for run in theirs]) / [run[0] for run in ours]
+        judged = who == "plain_network" and work.aim
+        line = f"  {who} {work.aim.beside(ratios, options.toy) if judged else spread(ratios)}"
         # A few runs can show only a gross error; the tests hold the fine comparison.
         # Near the threshold, runs soon drift apart, so only their beginnings are compared.
-        samples, allowed = (None, 0.15) if work.goal else (5, 0.3)
+        samples, allowed = (None, 0.15) if work.aim else (5, 0.3)
         means = [np.mean([run[1][:samples] for run in runs]) for runs in (ours, theirs)]
         alike = np.isclose(*means, rtol=allowed)
         print(line + "   ANSWERS DIFFER" * (not alike), flush=True)

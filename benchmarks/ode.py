@@ -3,9 +3,10 @@
 python benchmarks/ode.py [--rounds 5] [--toy]
 
 "solved" is the engine alone, in processor time. "stored" is `episweep.run` with one warm worker,
-from the spec to a finished store, by the wall clock. Both include the fixed points, which the peer
-does not compute. The peer is timed on an even sample of the points, with its quickest method, two
-variables instead of three, and rtol 1e-8. The exit code is 1 if the answers differ.
+from the spec to a finished store, by the wall clock, and "in place" is the same with no client.
+All include the fixed points, which the peer does not compute. The peer is timed on an even sample
+of the points, with its quickest method, two variables instead of three, and rtol 1e-8. The exit
+code is 1 if the answers differ.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from aims import at_least, spread
 from distributed import Client
 from hosts import QuietHost
 from scipy.integrate import solve_ivp
@@ -27,6 +29,7 @@ from episweep.study import load_study
 TIMES = np.arange(1.0, 101.0)
 START = 0.01
 PEER_POINTS = 100
+STORED = at_least(100, 300)
 
 
 def sweep(side: int) -> dict:
@@ -65,7 +68,7 @@ def run_solved(engine, batch) -> tuple[float, np.ndarray]:
     return seconds, np.concatenate([piece.values["fraction"] for piece in pieces])
 
 
-def run_stored(spec: dict, client: Client) -> tuple[float, np.ndarray, np.ndarray]:
+def run_stored(spec: dict, client: Client | None) -> tuple[float, np.ndarray, np.ndarray]:
     """The same through a new store, and the k1 and k3 of each point."""
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
         began = time.perf_counter()
@@ -97,20 +100,28 @@ def main() -> int:
         trial = rates[sample][::8]
         method = min(["LSODA", "DOP853", "RK45"], key=lambda name: run_peer(trial, name)[0])
         rounds = [
-            (run_peer(rates[sample], method), run_solved(engine, batch), run_stored(spec, client))
+            (
+                run_peer(rates[sample], method),
+                run_solved(engine, batch),
+                run_stored(spec, client),
+                run_stored(spec, None),
+            )
             for _ in range(options.rounds)
         ]
 
     peer, *ours = np.array([[result[0] for result in results] for results in rounds]).T
     print(f"{len(batch):,} points; solve_ivp ({method}) takes {1e3 * np.median(peer):.2f} ms each")
     expected, agreed = rounds[0][0][1], True
-    for name, seconds, result in zip(["solved", "stored"], ours, rounds[0][1:], strict=True):
-        low, median, high = np.percentile(peer / seconds, [0, 50, 100])
+    for name, seconds, result in zip(
+        ["solved", "stored", "in place"], ours, rounds[0][1:], strict=True
+    ):
+        ratios = peer / seconds
+        ratio = spread(ratios) if name == "solved" else STORED.beside(ratios, options.toy)
         gap = np.abs(result[1][sample, :, 1:] / expected - 1).max()
         agreed &= bool(gap < 1e-4)
         print(
-            f"{name:7} {1e6 * np.median(seconds):7.1f} us a point   {median:.0f}x solve_ivp "
-            f"({low:.0f} to {high:.0f})   largest relative difference {gap:.0e}"
+            f"{name:8} {1e6 * np.median(seconds):7.1f} us a point; against solve_ivp {ratio}; "
+            f"largest relative difference {gap:.0e}"
         )
     if not agreed:
         print("ANSWERS DIFFER")

@@ -13,8 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import xarray as xr
+from aims import at_most, spread
 from commands import measure
 from lattice import WORKLOADS
+
+JUDGED = 4000, 40000
+"""The yardstick and the side that the aims are for."""
+EVENT, MEMORY = at_most(2, 1.2), at_most(4, 1, " GB")
 
 
 class Cost(NamedTuple):
@@ -57,7 +62,11 @@ def main() -> None:
     for side in others:
         cost, after = run(side, options.stop, 1, empty), run(first, options.stop, seeds, empty)
         ratio = 2 * cost.event_ns / (before.event_ns + after.event_ns)
-        print(f"{side:6} {cost}   {ratio:.2f}x\n{first:6} {after}", flush=True)
+        verdict = spread(ratio)
+        if (first, side) == JUDGED or options.toy:
+            memory = MEMORY.beside(cost.memory / 1e9, options.toy)
+            verdict = f"{EVENT.beside(ratio, options.toy)}; {memory}"
+        print(f"{side:6} {cost}   {verdict}\n{first:6} {after}", flush=True)
         before = after
 
 

@@ -21,6 +21,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+from aims import at_least, at_most, spread
 from hosts import QuietHost
 
 import episweep
@@ -77,6 +78,16 @@ INFECTIONS = {
     "exp of a state": {"rate": "k1 * exp(-I / N)"},
 }
 NAMES = [*WORKLOADS, "formulas"]
+AIMS = {
+    ("endemic", "rebop"): at_least(5, 15),
+    ("outbreaks", "rebop"): at_least(30, 100),
+    ("formulas", "seasonal k1"): at_most(3, 1.5),
+    ("formulas", "a flux"): at_most(3, 1.5),
+}
+
+
+def shown(name: str, other: str, ratios: np.ndarray, toy: bool) -> str:
+    return AIMS[name, other].beside(ratios, toy) if (name, other) in AIMS else spread(ratios)
 
 
 def processor_time() -> float:
@@ -163,7 +174,7 @@ def agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
     return bool((np.abs(means[0].mean(axis=0) - means[1].mean(axis=0)) <= 5 * error).all())
 
 
-def compare(name: str, work: Workload, rounds: int) -> bool:
+def compare(name: str, work: Workload, rounds: int, toy: bool) -> bool:
     """Print a workload's results, and say whether the answers agree."""
     began = processor_time()
     peers = {"GillesPy2": prepare_gillespy2(work)}
@@ -181,14 +192,14 @@ def compare(name: str, work: Workload, rounds: int) -> bool:
     print(f"{name}: ssa {1e3 * np.median(seconds['ssa']):.4g} ms a run")
     agreements = {who: agree(counts["ssa"], counts[who]) for who in peers}
     for who, agrees in agreements.items():
-        low, median, high = np.percentile(seconds[who] / seconds["ssa"], [0, 50, 100])
+        ratio = shown(name, who, seconds[who] / seconds["ssa"], toy)
         theirs = f"{who} {1e3 * np.median(seconds[who]):.4g} ms"
         verdict = "" if agrees else "   ANSWERS DIFFER"
-        print(f"{name}: {theirs}, {median:.1f}x ({low:.1f} to {high:.1f}){verdict}", flush=True)
+        print(f"{name}: {theirs}, {ratio}{verdict}", flush=True)
     return all(agreements.values())
 
 
-def compare_formulas(work: Workload, rounds: int) -> bool:
+def compare_formulas(work: Workload, rounds: int, toy: bool) -> bool:
     """Print what each form of infection costs, and say whether the flux gives the same epidemic."""
     results = {name: [] for name in INFECTIONS}
     for entropy in range(rounds):
@@ -198,8 +209,7 @@ def compare_formulas(work: Workload, rounds: int) -> bool:
             results[name].append(time_engine(work.spec(entropy) | {"model": model}))
     seconds = {name: np.array([each[0] for each in runs]) for name, runs in results.items()}
     for name, times in seconds.items():
-        low, median, high = np.percentile(times / seconds["constant rates"], [0, 50, 100])
-        ratio = f"{median:.2f} times as long ({low:.2f} to {high:.2f})"
+        ratio = shown("formulas", name, times / seconds["constant rates"], toy)
         print(f"formulas: {name} {1e3 * np.median(times):.4g} ms a run, {ratio}", flush=True)
     agrees = agree(results["constant rates"][0][1], results["a flux"][0][1])
     if not agrees:
@@ -228,7 +238,9 @@ def main() -> int:
     rounds = 1 if options.toy else options.rounds
     sized = {name: work.toy() if options.toy else work for name, work in chosen.items()}
     agreements = [
-        compare(name, work, rounds) if name in WORKLOADS else compare_formulas(work, rounds)
+        compare(name, work, rounds, options.toy)
+        if name in WORKLOADS
+        else compare_formulas(work, rounds, options.toy)
         for name, work in sized.items()
     ]
     return 0 if all(agreements) else 1

@@ -1,8 +1,9 @@
 """What the pipeline costs on top of the kernels, by the wall clock, from the real command.
 
-python benchmarks/sweep.py [--rounds 3] [--toy] [start] [mixed] [xyzpy] [million] [ten]
+python benchmarks/sweep.py [--rounds 3] [--toy] [start] [small] [mixed] [xyzpy] [million] [ten]
 
 start    a warm sweep of one run, and `--help`
+small    `episweep.run` of four runs on 30 x 30, after a first call; and the same with one worker
 mixed    short and long runs of three engines on 2 workers, over the engines' own time / 2
 xyzpy    20,000 short runs, stored, beside xyzpy driving the same kernel on 2 processes
 million  100,000 and 1,000,000 short runs: first result, time, driver's memory, files and `status`
@@ -10,7 +11,9 @@ ten      ten million of the shortest runs over one million, with many seeds and 
 """
 
 import argparse
+import contextlib
 import functools
+import io
 import subprocess
 import sys
 import tempfile
@@ -21,9 +24,11 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from aims import at_least, at_most, spread
 from commands import episweep, measure
 from hosts import QuietHost
 
+from episweep import run
 from episweep.study import load_study
 
 SHORT = {
@@ -42,11 +47,15 @@ MIXED = {
     "initial": {"fraction": {"I": 0.01}},
     "time": {"stop": 100},
 }
-
-
-def spread(values, unit: str) -> str:
-    low, median, high = np.percentile(values, [0, 50, 100])
-    return f"{median:.2f}{unit} ({low:.2f} to {high:.2f})"
+SMALL = {
+    "model": "sirs",
+    "engines": ["kmc"],
+    "parameters": {"k1": 1, "k2": 1, "k3": 0.2},
+    "lattice": {"L": 30},
+    "initial": {"fraction": {"I": 0.05}},
+    "time": {"stop": 20},
+    "seeds": 4,
+}
 
 
 def timed(command: list[str]) -> float:
@@ -64,6 +73,20 @@ def start(folder: Path, rounds: int, toy: bool) -> None:
     runs = [measure(one, folder / f"one{k}.zarr", 1).seconds for k in range(rounds + 1)][1:]
     helps = [timed(episweep("--help")) for _ in range(rounds)]
     print(f"start    one run {spread(runs, ' s')}; --help {spread(helps, ' s')}")
+
+
+def small(folder: Path, rounds: int, toy: bool) -> None:
+    def call(name: str, workers: int | None) -> float:
+        with contextlib.redirect_stderr(io.StringIO()):
+            began = time.perf_counter()
+            run(SMALL, folder / f"{name}.zarr", workers=workers)
+            return time.perf_counter() - began
+
+    call("first", None)
+    pairs = [(call(f"here{k}", None), call(f"cluster{k}", 1)) for k in range(rounds)]
+    here, cluster = np.array(pairs).T
+    print(f"small    a second call takes {at_most(None, 0.1, ' s').beside(here, toy)}")
+    print(f"small    through a cluster it takes {at_least(5).beside(cluster / here, toy)}")
 
 
 def engine_seconds(spec: dict) -> float:
@@ -90,7 +113,8 @@ def mixed(folder: Path, rounds: int, toy: bool) -> None:
             alone.append(sum(pool.map(engine_seconds, halves)) / 2)
     # The machine's speed drifts, so a sweep is set against the times before and after it.
     ratios = 2 * np.array(sweeps) / np.add(alone[:-1], alone[1:])
-    print(f"mixed    {spread(ratios, 'x')} the engines' own {spread(alone, ' s')}")
+    ratio = at_most(1.1, 1.03).beside(ratios, toy)
+    print(f"mixed    {ratio} the engines' own {spread(alone, ' s')}")
 
 
 @functools.cache
@@ -102,8 +126,8 @@ def _short_study(seeds: int):
 def one_run(k1: float, seed: int, seeds: int) -> np.ndarray:
     """The function that a user of xyzpy would sweep."""
     engine, grid = _short_study(seeds)
-    run = np.searchsorted(grid.axes["k1"], k1) * seeds + seed
-    (done,) = engine.solve(grid.batch(np.array([run])), QuietHost())
+    number = np.searchsorted(grid.axes["k1"], k1) * seeds + seed
+    (done,) = engine.solve(grid.batch(np.array([number])), QuietHost())
     return done.values["counts"][0]
 
 
@@ -132,17 +156,19 @@ def xyzpy(folder: Path, rounds: int, toy: bool) -> None:
         counts = xr.open_zarr(ours, group="ssa").counts.squeeze("k2").squeeze("N")
         if not np.array_equal(counts, xr.open_zarr(theirs, consolidated=False).counts):
             sys.exit("ANSWERS DIFFER from xyzpy")
-    print(f"xyzpy    takes {spread(ratios, 'x')} our {seconds:.1f} s for {10 * seeds:,} runs")
+    print(f"xyzpy    takes {spread(ratios)} our {seconds:.1f} s for {10 * seeds:,} runs")
 
 
 def million(folder: Path, rounds: int, toy: bool) -> None:
     for runs in [1000] if toy else [100_000, 1_000_000]:
         store = folder / f"{runs}.zarr"
         result = measure(SHORT | {"seeds": runs // 10}, store, 2)
+        first = at_most(10, unit=" s").beside(result.first_result, toy)
+        driver = at_most(1, unit=" GB").beside(result.driver_bytes / 1e9, toy)
+        files = at_most(10_000, unit=" files").beside(result.files, toy)
         print(
-            f"million  {runs:9,} runs in {result.seconds:.1f} s; first after "
-            f"{result.first_result:.1f} s; driver {result.driver_bytes / 1e9:.2f} GB; "
-            f"{result.files:,} files; status {timed(episweep('status', store)):.1f} s"
+            f"million  {runs:9,} runs in {result.seconds:.1f} s; first after {first}; "
+            f"driver {driver}; {files}; status {timed(episweep('status', store)):.1f} s"
         )
 
 
@@ -161,9 +187,10 @@ def ten(folder: Path, rounds: int, toy: bool) -> None:
             result = measure(spec, store := folder / f"{shape}{runs}.zarr", 2)
             each = 1e6 * np.array([result.seconds, result.processor_seconds]) / runs
             results.append(np.array([*each, result.driver_bytes, result.all_bytes]))
+            driver = at_most(None, 1, " GB").beside(result.driver_bytes / 1e9, toy)
             print(
                 f"ten      {points:7,} points x {runs // points:9,} seeds: {each[0]:.1f} µs a run, "
-                f"{each[1]:.1f} of processor time; driver {result.driver_bytes / 1e9:.2f} GB, with "
+                f"{each[1]:.1f} of processor time; driver {driver}, with "
                 f"workers {result.all_bytes / 1e9:.2f}; {result.files:,} files; "
                 f"run again {timed(episweep('run', store)):.1f} s",
                 flush=True,
@@ -174,7 +201,7 @@ def ten(folder: Path, rounds: int, toy: bool) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (start, mixed, xyzpy, million, ten)}
+    parts = {part.__name__: part for part in (start, small, mixed, xyzpy, million, ten)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--rounds", type=int, default=3)
