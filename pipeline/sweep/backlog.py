@@ -124,7 +124,9 @@ class Backlog:
             runs = np.concatenate([runs, more[~np.isin(more, runs)]])
         self._ahead.appendleft(runs)
         fitting = int(np.searchsorted(np.cumsum(self.cost_of(runs[:most])), seconds / self.pace))
-        return runs[: self._rounded(runs, min(max(fitting, least), most), least, most)]
+        if fitting <= least:  # One more run than there are lanes would take twice as long.
+            return runs[: min(least, most)]
+        return runs[: self._rounded(runs, min(fitting, most), least, most)]
 
     def _rounded(self, runs: Integers, count: int, least: int, most: int) -> int:
         """About `count`, and so that a block ends there. A whole block is written just once."""

@@ -76,7 +76,7 @@ def finished(path):
         ("open", r"-new/ssa/seed/c", False),
         ("os.rename", r"zarr/ssa/status/c", False),
         ("os.rename", r"zarr/ssa/qs_mean/c", False),
-        ("os.rename", r"-new/ssa/counts/c", True),
+        ("open", r"-new/ssa/counts/c", True),
         ("os.rename", r"-new \S+zarr", True),
         ("shutil.rmtree", r"-old", True),
     ],
