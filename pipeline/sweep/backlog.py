@@ -18,6 +18,8 @@ from episweep.sweep.task import TRIAL
 _TASK_BYTES = 16_000_000
 _STRETCH = 1.5
 """The factor by which a task may grow or shrink, to end with a block."""
+_BRIEF = 0.2
+"""Seconds. The runs of so brief a block stay in its order, which saves the writer a copy."""
 _SOUGHT = 20_000
 """Runs go out in order, so those with a checkpoint are among the first so many."""
 
@@ -106,7 +108,8 @@ class Backlog:
         for block in np.argsort(np.negative(longest), kind="stable").tolist():
             first, end = spans[block]
             runs = first + np.flatnonzero(self._waiting[first:end])
-            yield runs[np.argsort(-self.cost[runs // seeds], kind="stable")]
+            cost = self.cost[runs // seeds]
+            yield runs if cost.sum() < _BRIEF else runs[np.argsort(-cost, kind="stable")]
 
     def peek(self, seconds: float, workers: int) -> Integers:
         """The next batch, of about so many seconds. Empty if nothing waits."""
