@@ -7,13 +7,27 @@ what takes the time there.
 
 import numpy as np
 
-from episweep.kernels.lattice.geometry import Geometry, is_inner, on_edges, parity, step_from
+from episweep.kernels.lattice.geometry import (
+    COLUMN,
+    PLANE,
+    ROW,
+    Geometry,
+    inside,
+    is_inner,
+    is_inside,
+    on_edges,
+    parity,
+    step_from,
+)
 from episweep.kernels.primitives.arrays import Bytes, signed, unsigned
 from episweep.kernels.primitives.intrinsics import having, multiply_high
 from episweep.kernels.primitives.jit import inline_part, part
 from episweep.kernels.spatial.states import CHUNK, STATE
 
 EAST, SOUTH, WEST, NORTH = range(4)
+
+Interior = tuple[tuple[int, int, int], tuple[int, int, int], tuple[int, int, int]]
+"""For each axis, what `is_inside` takes. A loop keeps it in registers."""
 
 
 class Frame:
@@ -149,6 +163,32 @@ def _neighbours(geometry: Geometry | None, frame: Frame, site: int) -> tuple[int
     return east, south, neighbour(frame, site, WEST), neighbour(frame, site, NORTH)
 
 
+@inline_part
+def interior(frame: Frame) -> Interior:
+    """The sites on no edge of the lattice, of a panel or of a strip."""
+    return _interior(having(frame, "box"), frame)
+
+
+@inline_part
+def _interior(geometry: Geometry | None, frame: Frame) -> Interior:
+    if geometry is None:
+        down = inside(frame.period[SOUTH], frame.width, frame.extent[SOUTH])
+        return inside(frame.width, 1, frame.width), down, down
+    x, y, z = geometry.inner[COLUMN], geometry.inner[ROW], geometry.inner[PLANE]
+    return (x[0], x[1], x[2]), (y[0], y[1], y[2]), (z[0], z[1], z[2])
+
+
+@inline_part
+def is_within(frame: Frame, inner: Interior, site: int) -> bool:
+    """Whether a site is in the frame's `interior`."""
+    flat = is_square(frame) or inner[2][0] == 0
+    return (
+        is_inside(inner[0], site)
+        and is_inside(inner[1], site)
+        and (flat or is_inside(inner[2], site))
+    )
+
+
 @part
 def count_bonds(sites: Bytes, frame: Frame, one: int, other: int) -> int:
     """How many bonds join two states, give or take those that cross the edge of a strip."""
@@ -169,7 +209,7 @@ def count_bonds(sites: Bytes, frame: Frame, one: int, other: int) -> int:
 
 @inline_part
 def stride_of(frame: Frame, direction: int) -> int:
-    """From a site to its neighbour in a forward direction, away from the edges."""
+    """From a site to its neighbour in a direction, away from the edges."""
     return _stride(having(frame, "box"), frame, direction)
 
 

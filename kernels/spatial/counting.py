@@ -8,10 +8,16 @@ from episweep.kernels.spatial.run import Extras, JobExtras, Run
 @inline_part
 def count(extras: Extras | None, number: int) -> None:
     """Note a firing of the step whose index is `number - 1`; 0 is a null event."""
+    count_many(extras, number, 1)
+
+
+@inline_part
+def count_many(extras: Extras | None, number: int, times: int) -> None:
+    """The same for so many firings."""
     if extras is None:
         return
     if len(extras.fired):
-        extras.fired[unsigned(number)] += 1
+        extras.fired[unsigned(number)] += times
 
 
 @inline_part

@@ -87,23 +87,27 @@ def test_the_kernels_find_each_bond_and_pick_it_at_its_rate(name, L, width, peri
     assert_mean(row > ROW, 0.75 * len(bonds) / (sites * geometry.neighbours / 2))
 
 
-@pytest.mark.parametrize("name", ["triangular", "moore", "cubic"])
+@pytest.mark.parametrize("name", ["chain", "honeycomb", "triangular", "moore", "cubic"])
 @pytest.mark.parametrize("boundary", ["periodic", "free"])
 @pytest.mark.parametrize("method", ["all lists", "all lists in batches"])
-def test_the_frontier_is_listed_once_after_each_window(name, boundary, method):
-    geometry, L, listed = GEOMETRIES[name], 9 if name == "cubic" else 27, []
+def test_what_can_be_infected_is_listed_once_after_each_window(name, boundary, method):
+    geometry, L, listed = GEOMETRIES[name], {"chain": 3000, "cubic": 9}.get(name, 28), []
     one, other = geometry.bonds(*shape_of(name, L), boundary == "periodic").T
+    sampler = 3 + (one // L != other // L)
 
     def look(run, progress, state):
         if state["sites_dropped"] or not state["method.thinning.plan.coverage.partners"].any():
             return
         sites = state["sites"]
-        for sampler, own, partner in ((3, one, other), (4, other, one)):
-            marked = sites & (8 << sampler) != 0
-            entries = state.get(f"method.lists.entries.{sampler}", [])
-            assert np.array_equal(np.sort(entries), np.flatnonzero(marked))
-            assert marked[own[(sites[own] & 15 == 0) & (sites[partner] & 15 == 1)]].all()
-            listed.append(len(entries))
+        entries = {k: state.get(f"method.lists.entries.{k}", []) for k in (3, 4)}
+        for k, own in entries.items():
+            assert np.array_equal(np.sort(own), np.flatnonzero(sites & (8 << k)))
+        live = (sites[one] & 15) + (sites[other] & 15) == 1
+        if geometry.neighbours > 4:
+            assert (sites[np.where(sites[one] & 15, other, one)] & 64)[live].all()
+        else:
+            assert (sites[one] & 8 << sampler)[live].all()
+        listed.append(len(entries[3]) + len(entries[4]))
 
     spec = sirs(L, 0.01, 3, lattice={"geometry": name, "boundary": boundary}, k1=5, k3=0.3, d=0.3)
     simulate(spec, method, Watcher(look), slice_ns=1)

@@ -13,6 +13,7 @@ from episweep.kernels.lattice.thinning.picks import CACHED_SITES
 from episweep.kernels.lattice.thinning.plan import (
     EAST_BONDS,
     FAST_SITES,
+    FRONTIER,
     IDLE,
     SAMPLERS,
     SLOW_SITES,
@@ -92,7 +93,7 @@ def of_plan(
     blind = size * rate_each(coverage, UNIFORM)
     for sampler in range(SAMPLERS):
         need[sampler] = 0
-    need[EAST_BONDS] = need[SOUTH_BONDS] = coverage.frontier * MOST_ADDED
+    need[FRONTIER] = coverage.frontier * MOST_ADDED
     if not coverage.has_lists and run.history.stored == 0:
         return float(blind * prices.firing * (1.4 if size > CACHED_SITES else 1))
 
@@ -113,11 +114,11 @@ def of_plan(
     for sampler in (FAST_SITES, SLOW_SITES):
         cost += _with_slack(need[sampler]) * rate_each(coverage, sampler) * prices.site_pick
     most = min(size, listed + uncounted(run.frame)) * (coverage.upper[EAST_BONDS, 1] > 0)
-    # An entry of the frontier has about two in five of its directions for partners.
-    each, price = (0.4 * coverage.forward, 0.45) if coverage.frontier else (1.0, 1.0)
-    picks = 2 * _with_slack(listed / each / 2) * rate_each(coverage, EAST_BONDS)
-    cost += picks * price * prices.bond_pick
-    need[EAST_BONDS] = need[SOUTH_BONDS] = need[EAST_BONDS] + most
+    # An entry of the frontier has partners in about a third of its directions.
+    each, price = (0.7 * coverage.forward, 0.4) if coverage.frontier else (2.0, 2.0)
+    cost += _with_slack(listed / each) * rate_each(coverage, EAST_BONDS) * price * prices.bond_pick
+    need[EAST_BONDS] += most
+    need[SOUTH_BONDS] += most * (not coverage.frontier)
     entries = need[FAST_SITES] + need[SLOW_SITES] + need[EAST_BONDS] + need[SOUTH_BONDS]
     cost *= _crowding(size)
     return np.inf if coverage.has_lists and 1.1 * entries + 128 > room else float(cost)

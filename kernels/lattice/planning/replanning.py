@@ -5,7 +5,7 @@ import numpy as np
 from episweep.kernels.lattice.direct import form_groups
 from episweep.kernels.lattice.planning.planner import Terms, choose
 from episweep.kernels.lattice.sites import SOUTH, degree
-from episweep.kernels.lattice.thinning import lists
+from episweep.kernels.lattice.thinning import lists, scanning
 from episweep.kernels.lattice.thinning.channels import lay_out
 from episweep.kernels.lattice.workspace import Workspace
 from episweep.kernels.primitives.arrays import unsigned
@@ -44,6 +44,8 @@ def replan(space: Workspace, run: Run, room: int, time_left: float, samples_left
         form_groups(run, space.groups)
         return
     # A panel's frozen sites have a state of their own.
-    lay_out(method.channels, plan, run.steps, states + (area < run.frame.span), status.tracking)
+    states += area < run.frame.span
+    lay_out(method.channels, plan, run.steps, states, status.tracking)
+    scanning.prepare(method.batches.scan, plan.coverage, run.frame, states)
     spare = room - lists.least_entries(planner.need)
     lists.rebuild(space.lists, plan.coverage, run, planner.need, spare)

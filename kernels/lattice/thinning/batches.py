@@ -14,46 +14,43 @@ from typing import NamedTuple
 import numpy as np
 
 from episweep.kernels.lattice.thinning.channels import (
+    ADDED,
     DOUBTED,
-    NOTABLE,
+    FLIPS,
     NOTE_HERE,
     NOTE_THERE,
     Channels,
 )
-from episweep.kernels.lattice.thinning.lists import Extents, Lists, enlist_all, exceeds
+from episweep.kernels.lattice.thinning.lists import Extents, Lists, exceeds
 from episweep.kernels.lattice.thinning.picks import AHEAD, BLOCK, Picks
 from episweep.kernels.lattice.thinning.plan import FAST_SITES, SAMPLERS, Coverage, rate_each
 from episweep.kernels.lattice.thinning.removal import (
     LATE,
     Removed,
     close_gaps,
-    drop_stale,
+    drop_doubted,
     remove_all,
     settle,
 )
-from episweep.kernels.primitives.arrays import Integers, signed, unsigned
+from episweep.kernels.lattice.thinning.scanning import Scan, enlist_noted
+from episweep.kernels.primitives.arrays import Bytes, Integers, narrow, signed, unsigned
 from episweep.kernels.primitives.intrinsics import prefetch
-from episweep.kernels.primitives.jit import inline_part, part
+from episweep.kernels.primitives.jit import inline_part, lone_part, part
 from episweep.kernels.primitives.records import record
-from episweep.kernels.spatial.counting import count
+from episweep.kernels.spatial.counting import count_many
 from episweep.kernels.spatial.run import Run
 from episweep.kernels.spatial.states import STATE, STATES
-
-_FAR = 2**21
-"""On more sites, a pick that is not fetched ahead waits long for memory."""
+from episweep.kernels.spatial.steps import NO_ONE
 
 
 class Log:
-    """The events of a block: the picks after which counts or lists must follow."""
+    """The events since the lists last caught up: the picks after which something must follow."""
 
     pick = np.zeros(BLOCK + AHEAD, np.uint16)
-    states = np.zeros(BLOCK + AHEAD, np.uint16)
-    flips = np.zeros(BLOCK + AHEAD, np.uint16)
-    """What it found, and its outcome."""
-    noted = np.zeros(2 * BLOCK + AHEAD, np.uint32)
-    """Scratch: sites to be listed."""
-    doubted = np.zeros(BLOCK + AHEAD, np.uint32)
-    """Scratch: picks whose entries may be stale."""
+    cell = np.zeros(BLOCK + AHEAD, np.uint32)
+    """Of its outcome."""
+    doubted = np.zeros(BLOCK + AHEAD, np.uint16)
+    """The picks of the batch whose entries may be stale."""
 
 
 class Batches(NamedTuple):
@@ -61,28 +58,25 @@ class Batches(NamedTuple):
 
     removed: Removed
     log: Log
+    scan: Scan
+    firings: Integers
+    """(1 + reaction,): in this block, of the logged events."""
 
 
-def new_batches() -> Batches:
-    """Room for any batch."""
-    return Batches(record(Removed), record(Log))
+def new_batches(steps: int) -> Batches:
+    """Room for any batch of a scheme with so many steps."""
+    return Batches(record(Removed), record(Log), record(Scan), np.zeros(1 + steps, np.int64))
 
 
 @inline_part
-def length(
-    channels: Channels, extents: Extents, coverage: Coverage, area: int, least: float
-) -> int:
+def length(channels: Channels, extents: Extents, coverage: Coverage, least: float) -> int:
     """Picks in a batch, such that each list should fill 2/3 of its room; 0 if too few to pay."""
-    rates, ends, picks, listed = channels.running_rate, channels.ranges.end, float(BLOCK), 0.0
+    rates, ends, picks = channels.running_rate, channels.ranges.end, float(BLOCK)
     for sampler in range(FAST_SITES, SAMPLERS):
         share = (rates[ends[sampler] - 1] - rates[ends[sampler - 1] - 1]) / rates[ends[-1] - 1]
         if share > 0:
             picks = min(picks, (extents.bound[sampler] - extents.end[sampler]) / (1.5 * share))
-        listed += share
-    # The uniform clock gains nothing by a batch. But only there are listed sites fetched ahead.
-    gaining = picks if area > _FAR else picks * listed
-    pays = channels.ranges.most_added > 0 and min(gaining, 4.0 * _room(extents, coverage)) >= least
-    return int(picks) if pays else 0
+    return int(picks) if min(picks, 4.0 * _room(extents, coverage)) >= least else 0
 
 
 @inline_part
@@ -107,101 +101,89 @@ def apply(
     run: Run,
 ) -> int:
     """Like `singly.apply`, in batches of up to `size` picks."""
-    extents, log, each = lists.extents, scratch.log, channels.ranges.most_added
-    cut = False
-    done = events = signed(0)
+    extents, log, scan = lists.extents, scratch.log, scratch.scan
+    cut, done = False, signed(0)
     for first in range(0, drawn, size):
-        end, earlier = min(first + size, drawn), events
-        remove_all(scratch.removed, picks, (done, end), channels, lists, coverage, run.frame)
+        end, doubted = min(first + size, drawn), signed(0)
+        remove_all(scratch.removed, picks, end, channels, lists, coverage, run.frame)
         while done < end and not cut:
-            # Only the event after so many can overfill a list, which ends the window.
-            listed, most = events, events + _room(extents, coverage) // each
+            # Only the event that takes the sum this far can overfill a list, and so end the window.
+            total, full = signed(0), ADDED * (_room(extents, coverage) + 1)
             while True:
-                done, events = _fire(log, picks, (done, end), (events, most), channels, run)
-                if done == end or events > most:
+                done, total = _fire(
+                    log, picks, (done, end), (total, full), channels.batched, run.sites
+                )
+                if done == end or total >= full:
                     break
-                if not settle(picks, done, channels, lists, run.frame, (events - listed) * each):
+                if not settle(picks, done, channels, lists, run.frame, total // ADDED):
                     break
-            _catch_up(log, picks, (listed, events), lists, coverage, run)
+            noted, doubted = _read_log(scratch, total % ADDED, doubted, picks, channels)
+            enlist_noted(scan, noted, lists, coverage, run.sites, run.frame)
             cut = exceeds(extents, extents.bound)
         close_gaps(scratch.removed, picks, (done, end), channels, lists)
-        doubted = log.doubted[: _find_doubted(log, (earlier, events), channels)]
-        drop_stale(doubted, picks, channels, lists, coverage, run.sites, run.frame)
+        if doubted:
+            dropped = log.doubted[:doubted]
+            noted = drop_doubted(dropped, picks, channels, lists, coverage, run.sites, scan.noted)
+            enlist_noted(scan, noted, lists, coverage, run.sites, run.frame)
         if cut:
             break
-    _add_changes(log, events, run.counts)
+    _add_changes(scratch.firings, run)
     return done if cut else 0
 
 
-@inline_part
+@lone_part
 def _fire(
     log: Log,
     picks: Picks,
     span: tuple[int, int],
-    events: tuple[int, int],
-    channels: Channels,
-    run: Run,
+    sums: tuple[int, int],
+    outcomes: Integers,
+    sites: Bytes,
 ) -> tuple[int, int]:
-    """Go through a span of picks, up to a late one or past a number of events. Says how far."""
-    sites = run.sites
-    index, end = unsigned(span[0]), unsigned(span[1])
-    event, most = unsigned(events[0]), unsigned(events[1])
-    while index < end and event <= most and picks.row[index] < LATE:
+    """Go through a span of picks, up to a late one or until a sum of outcomes is full.
+
+    Says how far, and the new sum.
+    """
+    index, end, total, full = unsigned(span[0]), unsigned(span[1]), narrow(sums[0]), narrow(sums[1])
+    while index < end and total < full and picks.row[index] < LATE:
         prefetch(sites, picks.here[index + unsigned(AHEAD)])
         prefetch(sites, picks.there[index + unsigned(AHEAD)])
         here, there = picks.here[index], picks.there[index]
         byte, other_byte = sites[here], sites[there]
-        states = (byte & STATE) * STATES + (other_byte & STATE)
-        cell = unsigned(picks.row[index] + states)
-        flips = channels.batched[cell]
-        count(run.extras, channels.fired[cell])
-        sites[there] = other_byte ^ (flips >> 8 & STATE)
-        sites[here] = byte ^ flips  # Last, since the two may be one.
-        log.pick[event], log.states[event], log.flips[event] = index, states, flips
-        event += unsigned(flips & NOTABLE != 0)
+        cell = unsigned(picks.row[index] + (byte & STATE) * STATES + (other_byte & STATE))
+        outcome, event = outcomes[cell], np.uint16(total)
+        log.pick[event], log.cell[event], total = index, cell, narrow(total + outcome)
+        sites[there] = other_byte ^ outcome // (FLIPS << 8)
+        sites[here] = byte ^ outcome // FLIPS  # Last, since the two may be one.
         index += unsigned(1)
-    return signed(index), signed(event)
+    return signed(index), signed(total)
 
 
 @inline_part
-def _catch_up(
-    log: Log, picks: Picks, events: tuple[int, int], lists: Lists, coverage: Coverage, run: Run
-) -> None:
-    noted = unsigned(0)
-    for event in range(unsigned(events[0]), unsigned(events[1])):
-        index, flips = log.pick[event], log.flips[event]
-        log.noted[noted] = picks.here[index]
-        noted += unsigned(flips & NOTE_HERE != 0)
-        log.noted[noted] = picks.there[index]
-        noted += unsigned(flips & NOTE_THERE != 0)
-    enlist_all(lists, coverage, run.sites, run.frame, log.noted[:noted])
+def _read_log(
+    scratch: Batches, events: int, doubted: int, picks: Picks, channels: Channels
+) -> tuple[int, int]:
+    """Count the events, and say how many sites they have noted and how many picks are doubted."""
+    log, noted, count, doubts = scratch.log, scratch.scan.noted, unsigned(0), unsigned(doubted)
+    for event in range(unsigned(events)):
+        index, outcome = log.pick[event], channels.batched[log.cell[event]]
+        scratch.firings[channels.fired[log.cell[event]]] += 1
+        noted[count] = picks.here[index]
+        count += unsigned(outcome & NOTE_HERE != 0)
+        noted[count] = picks.there[index]
+        count += unsigned(outcome & NOTE_THERE != 0)
+        log.doubted[doubts] = index
+        doubts += unsigned(outcome & DOUBTED != 0)
+    return signed(count), signed(doubts)
 
 
 @inline_part
-def _find_doubted(log: Log, events: tuple[int, int], channels: Channels) -> int:
-    found, any_stay = unsigned(0), False
-    for sampler in range(FAST_SITES, SAMPLERS):
-        any_stay |= channels.ranges.stays[sampler] != 0
-    for event in range(unsigned(events[0]), unsigned(events[1] if any_stay else 0)):
-        log.doubted[found] = log.pick[event]
-        found += unsigned(log.flips[event] & DOUBTED != 0)
-    return signed(found)
-
-
-@inline_part
-def _add_changes(log: Log, events: int, counts: Integers) -> None:
-    """Add up what the events have changed. Short integers fill more lanes of a vector register."""
-    for state in range(1, len(counts)):
-        gained = lost = np.uint16(0)
-        for event in range(unsigned(events)):
-            one, other, flips = log.states[event] >> 4, log.states[event], log.flips[event]
-            lost = np.uint16(np.uint16(lost + _is(one, state)) + _is(other, state))
-            gained = np.uint16(gained + _is(one ^ flips, state))
-            gained = np.uint16(gained + _is(other ^ flips >> 8, state))
-        counts[state] += signed(gained) - signed(lost)
-        counts[0] -= signed(gained) - signed(lost)
-
-
-@inline_part
-def _is(bits: int, state: int) -> np.uint16:
-    return np.uint16(np.uint16(bits & STATE) == np.uint16(state))
+def _add_changes(firings: Integers, run: Run) -> None:
+    for index, step in enumerate(run.steps):
+        times, firings[index + 1] = firings[index + 1], 0
+        count_many(run.extras, index + 1, times)
+        run.counts[step.one] -= times
+        run.counts[step.new_one] += times
+        if step.other != NO_ONE:
+            run.counts[step.other] -= times
+            run.counts[step.new_other] += times

@@ -21,12 +21,13 @@ from episweep.kernels.lattice.thinning.plan import (
     fires_both_ways,
     holds_sites,
     is_frontier,
+    is_scanned,
     is_watched,
     mark,
     rate_each,
     ways,
 )
-from episweep.kernels.primitives.arrays import Bytes, Floats, signed
+from episweep.kernels.primitives.arrays import Bytes, Floats, Integers, signed
 from episweep.kernels.primitives.jit import inline_part, part
 from episweep.kernels.primitives.records import record
 from episweep.kernels.spatial.states import STATE, STATES
@@ -40,11 +41,13 @@ NOTABLE = 1 << 12
 marks, it is the bits to flip: the first byte also takes off the mark of an entry that is now stale,
 and this bit says that counts or lists must follow."""
 
-NOTE_HERE, NOTE_THERE = 1 << 13, 1 << 14
-"""In a batch, these say which sites to list anew. A pick that removes its entry unmarks it."""
+LOGGED, ADDED, FLIPS = 1, 1 << 16, 1 << 32
+"""In a batch, an outcome is a sum of multiples of these: whether counts, counters or lists must
+follow; the most entries that it can add to one list; and the bits to flip. So one addition keeps
+track of the first two. A pick that removes its entry unmarks it."""
 
-DOUBTED = 1 << 15
-"""In a batch, that an entry which stays in its list may now be stale."""
+NOTE_HERE, NOTE_THERE, DOUBTED = 1 << 48, 1 << 49, 1 << 50
+"""Also in a batch: which sites to list anew, and that an entry which stays may now be stale."""
 
 _STAYING = 0.6
 """Entries stay if steps that change them have less than this share of their list's picks."""
@@ -59,15 +62,13 @@ class Ranges:
     """(sampler,)"""
     stays = np.zeros(SAMPLERS, np.uint8)
     """(sampler,): whether the picks of a batch leave their entries in the list."""
-    most_added = 0
-    """The entries that a pick in a batch can add to one list; 0 if there can be no batches."""
 
 
 class Channels(NamedTuple):
     """Arrays by channel. A pick of a single site counts as a pair of that site with itself."""
 
     outcomes: NDArray[np.uint16]
-    batched: NDArray[np.uint16]
+    batched: Integers
     """The outcomes in a batch."""
     fired: NDArray[np.uint16]
     """For each outcome, its step's index plus 1; 0 for a null event."""
@@ -85,7 +86,10 @@ class Channels(NamedTuple):
 def new_channels(steps: int) -> Channels:
     """Room for any plan: a step adds four channels at most, in each of two bond lists."""
     most = 1 + 8 * steps
-    outcomes, batched, fired = np.zeros((3, most * ROW), np.uint16)
+    (outcomes, fired), batched = (
+        np.zeros((2, most * ROW), np.uint16),
+        np.zeros(most * ROW, np.int64),
+    )
     (rate, running_rate), (sampler, paired) = np.zeros((2, most)), np.zeros((2, most), np.uint8)
     doubts = np.zeros(most, np.uint16)
     return Channels(
@@ -97,7 +101,7 @@ def new_channels(steps: int) -> Channels:
 def lay_out(channels: Channels, plan: Plan, steps: NDArray[Any], states: int, marked: bool) -> None:
     """Make a plan's channels for a scheme of so many states, with the marks if they are wanted."""
     _clear(channels, 0, UNIFORM, 0, states)
-    channel = channels.ranges.most_added = 1
+    channel = 1
     for sampler in range(SAMPLERS):
         for paired in range(2):
             level = 0.0
@@ -119,7 +123,7 @@ def lay_out(channels: Channels, plan: Plan, steps: NDArray[Any], states: int, ma
         channels.ranges.end[sampler] = channel
         channels.ranges.stays[sampler] = _stays(plan, steps, sampler)
     for each in range(channel if marked else 0):
-        _mark_channel(channels, each, plan.coverage, states)
+        _mark_channel(channels, each, plan.coverage, steps, states)
 
 
 @inline_part
@@ -148,7 +152,7 @@ def _clear(channels: Channels, channel: int, sampler: int, paired: int, states: 
 
 @inline_part
 def _serves(plan: Plan, steps: NDArray[Any], index: int, sampler: int, paired: int) -> bool:
-    twin = sampler == SOUTH_BONDS and plan.coverage.forward > 1
+    twin = sampler == SOUTH_BONDS and plan.coverage.forward == 2
     own = plan.assignments[index].sampler == (EAST_BONDS if twin else sampler)
     return bool(own and (steps[index].other != NO_ONE) == paired)
 
@@ -182,6 +186,11 @@ def _enter(
     step, sampler = steps[index], signed(channels.sampler[channel])
     one, other, new_one, new_other = step.one, step.other, step.new_one, step.new_other
     forward = backward = True
+    if other == NO_ONE and sampler != UNIFORM:  # Any second site will do.
+        for other in range(STATES):
+            cell = channel * ROW + one * STATES + other
+            channels.outcomes[cell], channels.fired[cell] = new_one | other << 8, index + 1
+        return
     if other == NO_ONE:
         other, new_other = one, new_one
     elif fires_both_ways(plan.coverage, step, sampler):
@@ -198,7 +207,9 @@ def _enter(
 
 
 @inline_part
-def _mark_channel(channels: Channels, channel: int, coverage: Coverage, states: int) -> None:
+def _mark_channel(
+    channels: Channels, channel: int, coverage: Coverage, steps: NDArray[Any], states: int
+) -> None:
     """Turn a channel's outcomes into the bits to flip."""
     row, sampler = channels.outcomes[channel * ROW :], signed(channels.sampler[channel])
     for one in range(states):
@@ -221,27 +232,37 @@ def _mark_channel(channels: Channels, channel: int, coverage: Coverage, states: 
             elif sampler != UNIFORM:
                 flips |= mark(sampler) * (coverage.list_of[new_one] != sampler)
             row[one * STATES + other] = flips
-            _batch_outcome(channels, channel, coverage, one, other)
+            _batch_outcome(channels, channel, coverage, steps, (one, other))
 
 
 @inline_part
 def _batch_outcome(
-    channels: Channels, channel: int, coverage: Coverage, one: int, other: int
+    channels: Channels, channel: int, coverage: Coverage, steps: NDArray[Any], pair: tuple[int, int]
 ) -> None:
-    cell, sampler = channel * ROW + one * STATES + other, signed(channels.sampler[channel])
-    flips = signed(channels.outcomes[cell])
+    (one, other), sampler = pair, signed(channels.sampler[channel])
+    cell = channel * ROW + one * STATES + other
+    flips, number = signed(channels.outcomes[cell]), signed(channels.fired[cell])
+    logged = flips & NOTABLE != 0 or (number > 0 and steps[number - 1].counted)
     new_one, new_other = one ^ (flips & STATE), other ^ (flips >> 8 & STATE)
+    here, there = _most_added(coverage, one, new_one), _most_added(coverage, other, new_other)
+    flips, flags = flips & ~NOTABLE, 0
     if channels.ranges.stays[sampler]:
-        if flips & mark(sampler):
-            flips = flips ^ mark(sampler) | NOTABLE | DOUBTED
+        flips, flags = flips & ~mark(sampler), DOUBTED * (flips & mark(sampler) != 0)
     elif sampler != UNIFORM and not flips & mark(sampler):  # The entry is still good.
-        flips |= mark(sampler) | NOTABLE | NOTE_HERE
-    if new_one != one and is_watched(coverage, new_one):
-        flips |= NOTE_HERE
-    if new_other != other and is_watched(coverage, new_other):
-        flips |= NOTE_THERE
-    channels.batched[cell] = flips
-    sites = (flips & NOTE_HERE != 0) + (flips & NOTE_THERE != 0)
-    beside = coverage.forward + 1 if coverage.frontier else 2
-    added = sites * (beside if coverage.upper[EAST_BONDS, 1] > 0 else 1)
-    channels.ranges.most_added = max(channels.ranges.most_added, added)
+        flips, here = flips | mark(sampler), max(here, 1)
+    flags |= NOTE_HERE * (here > 0) | NOTE_THERE * (there > 0)
+    channels.batched[cell] = (
+        LOGGED * (logged or flags != 0) + ADDED * (here + there) + FLIPS * flips + flags
+    )
+
+
+@inline_part
+def _most_added(coverage: Coverage, old: int, new: int) -> int:
+    """To one list, when a site goes from one state to another."""
+    if new == old or not is_scanned(coverage, new):
+        return signed(new != old and is_watched(coverage, new))
+    if not coverage.frontier:
+        return 2
+    return signed(
+        (coverage.partners[new] != 0) + 2 * coverage.forward * (coverage.seekers[new] != 0)
+    )

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from episweep.kernels.lattice.geometry import inside, is_inside
-from episweep.kernels.lattice.sites import SOUTH, Frame, forward, is_square, neighbours, stride_of
+from episweep.kernels.lattice.sites import SOUTH, Frame, forward, neighbours
 from episweep.kernels.lattice.thinning import frontier
 from episweep.kernels.lattice.thinning.plan import (
     EAST_BONDS,
     FAST_SITES,
+    FRONTIER,
     SAMPLERS,
     SLOW_SITES,
     SOUTH_BONDS,
@@ -25,6 +25,7 @@ from episweep.kernels.lattice.thinning.plan import (
     Coverage,
     add_entry,
     is_frontier,
+    is_scanned,
     rate_each,
     slack,
 )
@@ -36,7 +37,7 @@ from episweep.kernels.primitives.arrays import (
     signed,
     unsigned,
 )
-from episweep.kernels.primitives.intrinsics import having, prefetch, trailing_zeros
+from episweep.kernels.primitives.intrinsics import having, trailing_zeros
 from episweep.kernels.primitives.jit import inline_part, part
 from episweep.kernels.primitives.records import record
 from episweep.kernels.spatial.run import Run
@@ -89,56 +90,12 @@ def enlist(
     entries, end = lists.entries, lists.extents.end
     if own != UNIFORM:
         end[own] = add_entry(entries, end[own], sites, signed(own), site, True)
-    if forward(frame) > 2:
-        geometry, ends = having(frame, "box"), (end[EAST_BONDS], end[SOUTH_BONDS])
-        ends = frontier.enlist(geometry, coverage, entries, ends, sites, site)
-        end[EAST_BONDS], end[SOUTH_BONDS] = ends
+    if forward(frame) > 2 and is_scanned(coverage, state):
+        geometry = having(frame, "box")
+        end[FRONTIER] = frontier.enlist(geometry, coverage, entries, end[FRONTIER], sites, site)
     elif partners:
         ends, around = (end[EAST_BONDS], end[SOUTH_BONDS]), neighbours(frame, site)
         end[EAST_BONDS], end[SOUTH_BONDS] = _add_bonds(entries, ends, sites, site, partners, around)
-
-
-@part
-def enlist_all(lists: Lists, coverage: Coverage, sites: Bytes, frame: Frame, noted: Narrow) -> None:
-    """`enlist` many sites in their present states, a list at a time."""
-    entries, end, width = lists.entries, lists.extents.end, frame.width
-    if rate_each(coverage, EAST_BONDS) > 0:
-        _fetch_around(sites, frame, noted)
-    for sampler in (FAST_SITES, SLOW_SITES):
-        if rate_each(coverage, sampler) > 0:
-            own_end = end[sampler]
-            for index in range(unsigned(len(noted))):
-                wanted = coverage.list_of[unsigned(sites[noted[index]] & STATE)] == sampler
-                own_end = add_entry(entries, own_end, sites, sampler, signed(noted[index]), wanted)
-            end[sampler] = own_end
-    if rate_each(coverage, EAST_BONDS) > 0 and forward(frame) > 2:
-        geometry, ends = having(frame, "box"), (end[EAST_BONDS], end[SOUTH_BONDS])
-        for index in range(unsigned(len(noted))):
-            ends = frontier.enlist(geometry, coverage, entries, ends, sites, signed(noted[index]))
-        end[EAST_BONDS], end[SOUTH_BONDS] = ends
-    elif rate_each(coverage, EAST_BONDS) > 0:
-        across = inside(width, 1, width)
-        down = inside(frame.period[SOUTH], width, frame.extent[SOUTH])
-        ends = end[EAST_BONDS], end[SOUTH_BONDS]
-        for index in range(unsigned(len(noted))):
-            site, partners = signed(noted[index]), coverage.partners[sites[noted[index]] & STATE]
-            if is_square(frame) and is_inside(across, site) and is_inside(down, site):
-                around = site + 1, site + width, site - 1, site - width
-                ends = _add_bonds(entries, ends, sites, site, partners, around)
-            else:
-                ends = _add_bonds(entries, ends, sites, site, partners, neighbours(frame, site))
-        end[EAST_BONDS], end[SOUTH_BONDS] = ends
-
-
-@inline_part
-def _fetch_around(sites: Bytes, frame: Frame, noted: Narrow) -> None:
-    """Ask for the rows and planes beside some sites all at once, so that the waits overlap."""
-    for direction in range(SOUTH, forward(frame)):
-        step = stride_of(frame, direction)
-        if direction == SOUTH or step > frame.width + 1:
-            for index in range(unsigned(len(noted))):
-                prefetch(sites, noted[index] + step)
-                prefetch(sites, noted[index] - step)
 
 
 @inline_part

@@ -13,18 +13,19 @@ import numpy as np
 from episweep.kernels.lattice.sites import EAST, SOUTH, Frame, degree, forward, is_square
 from episweep.kernels.lattice.thinning.channels import ROW, Channels
 from episweep.kernels.lattice.thinning.directions import direction, make_fair, place_uniform
-from episweep.kernels.lattice.thinning.lists import Extents
+from episweep.kernels.lattice.thinning.lists import Lists
 from episweep.kernels.lattice.thinning.plan import (
-    EAST_BONDS,
     FAST_SITES,
+    SAMPLERS,
     SLOW_SITES,
     SOUTH_BONDS,
     UNIFORM,
 )
-from episweep.kernels.primitives.arrays import Integers, Words, narrow, signed, unsigned
-from episweep.kernels.primitives.intrinsics import having
-from episweep.kernels.primitives.jit import inline_part
+from episweep.kernels.primitives.arrays import Words, narrow, signed, unsigned
+from episweep.kernels.primitives.intrinsics import having, prefetch
+from episweep.kernels.primitives.jit import inline_part, lone_part
 from episweep.kernels.primitives.random import keyed_word, next_word, uniform, word
+from episweep.kernels.primitives.sifting import sift
 from episweep.kernels.primitives.vectors import LANES, load, store
 
 BLOCK = 1088
@@ -38,9 +39,8 @@ CACHED_SITES = 2**19
 
 _LANES = 64
 
-Span = tuple[int, int, int, int]
-"""Of a list: its first row, its first entry, how many its picks fall on, and their `surplus`."""
-_NO_SPAN = (narrow(0),) * 4
+OWN = BLOCK + 32
+"""The room of each list in `Picks.own`."""
 
 
 class Picks:
@@ -55,18 +55,18 @@ class Picks:
     """The two sites of a pick of the uniform clock."""
     heading = np.zeros(BLOCK + AHEAD, np.uint16)
     """Random bits for a direction, on the lattices other than the square one."""
+    own = np.zeros(SAMPLERS * OWN, np.uint16)
+    next_own = np.zeros(SAMPLERS, np.uint64)
+    """Each list's picks in order, ending with `BLOCK`; and the first that no batch has taken."""
     generators = np.zeros(4 * LANES, np.uint64)
     """Scratch: a generator for each lane of a vector."""
 
 
 @inline_part
 def direction_of(picks: Picks, index: int, sampler: int, frame: Frame) -> int:
-    """Any for a site list, east or south for a bond list, and any of half for the frontier."""
+    """Any for a list of sites; east or south for a bond list."""
     if forward(frame) > 2:
-        choices = forward(frame) * (1 + (sampler <= SLOW_SITES))
-        return unsigned(
-            signed(direction(picks, index, choices)) + choices * (sampler == SOUTH_BONDS)
-        )
+        return unsigned(direction(picks, index, 2 * forward(frame)))
     at_random = picks.which[index] & (2 * forward(frame) - 1) * (sampler <= SLOW_SITES)
     return unsigned(at_random + SOUTH * (sampler == SOUTH_BONDS))
 
@@ -98,13 +98,15 @@ def draw(picks: Picks, count: int, stream: Words, channels: Channels, frame: Fra
     for index in range(count // unsigned(2)):
         heres[index] = _scale_halves(wheres[index], area)
     strips, gap = narrow(frame.columns // frame.width), frame.period[SOUTH] - frame.extent[SOUTH]
-    if geometry is not None:
-        place_uniform(geometry, picks, count, _rows(channels), narrow(surplus(area)))
-        return
     if gap:  # A panel's rows lie apart, some in each strip.
         for index in range(count):
             picks.here[index] += narrow(picks.where[index] * strips >> unsigned(32)) * narrow(gap)
-    _place_uniform(picks, count, channels, frame)
+    if ranges.uniform_sites == ranges.end[UNIFORM]:
+        _place_alone(picks, count, channels, area)
+    elif geometry is None:
+        _place_uniform(picks, count, channels, frame)
+    else:
+        place_uniform(geometry, picks, count, _rows(channels), narrow(surplus(area)))
 
 
 @inline_part
@@ -176,6 +178,16 @@ def choose_channels(picks: Picks, count: int, stream: Words, channels: Channels)
 
 
 @inline_part
+def _place_alone(picks: Picks, count: int, channels: Channels, area: int) -> None:
+    """`_place_uniform` on any lattice, where the uniform clock has only steps of single sites."""
+    void, (_, lists_begin, end) = narrow(surplus(area)), _rows(channels)
+    for index in range(count):
+        row, picks.there[index] = picks.row[index], picks.here[index]
+        wasted = (narrow(picks.where[index] * area) < void) & (row < lists_begin)
+        picks.row[index] = min(row, narrow(0) if wasted else end)
+
+
+@inline_part
 def _place_uniform(picks: Picks, count: int, channels: Channels, frame: Frame) -> None:
     """Find the uniform clock's second sites. Void picks and missing bonds go to channel 0."""
     area, void = narrow(frame.area), narrow(surplus(frame.area))
@@ -203,27 +215,22 @@ def _place_uniform(picks: Picks, count: int, channels: Channels, frame: Frame) -
         picks.row[index] = min(row, narrow(0) if wasted & (row < lists_begin) else end)
 
 
-@inline_part
-def find_entries(picks: Picks, count: int, channels: Channels, extents: Extents) -> None:
-    """Turn each `where` into an entry: if it is void, its list's bound; if it has no list, 0."""
-    end = channels.ranges.end
-    fast, slow = _span(extents, end, FAST_SITES), _span(extents, end, SLOW_SITES)
-    east, south = _span(extents, end, EAST_BONDS), _span(extents, end, SOUTH_BONDS)
-    for index in range(whole_lanes(count)):
-        where, row = picks.where[index], picks.row[index]
-        span = _later(_later(_NO_SPAN, fast, row), slow, row)
-        _, start, choices, void = _later(_later(span, east, row), south, row)
-        place = narrow(where * choices >> unsigned(32))
-        picks.where[index] = start + (choices if narrow(where * choices) < void else place)
-
-
-@inline_part
-def _span(extents: Extents, end: Integers, sampler: int) -> Span:
-    start, choices = extents.start[sampler], extents.bound[sampler] - extents.start[sampler]
-    void = surplus(choices) if choices else 0
-    return narrow(end[sampler - 1] * ROW), narrow(start), narrow(choices), narrow(void)
-
-
-@inline_part
-def _later(span: Span, following: Span, row: int) -> Span:
-    return following if row >= following[0] else span
+@lone_part
+def find_entries(picks: Picks, count: int, channels: Channels, lists: Lists) -> None:
+    """Find each list's own picks, and turn their `where` into an entry; if void, into its bound."""
+    ends, extents = channels.ranges.end, lists.extents
+    for sampler in range(FAST_SITES, SAMPLERS):
+        first = end = unsigned(sampler * OWN)
+        if ends[sampler] > ends[sampler - 1]:
+            rows = ends[sampler - 1] * ROW, ends[sampler] * ROW
+            end = sift(picks.row, count, rows, picks.own, first)
+        picks.own[end], picks.next_own[sampler] = BLOCK, first
+        start = unsigned(extents.start[sampler])
+        choices = unsigned(extents.bound[sampler]) - start
+        void = narrow(surplus(signed(choices)) if end > first and choices else 0)
+        for place in range(first, end):
+            index = picks.own[place]
+            scaled = picks.where[index] * choices
+            entry = start + (choices if narrow(scaled) < void else scaled >> unsigned(32))
+            picks.where[index] = entry
+            prefetch(lists.entries, entry)

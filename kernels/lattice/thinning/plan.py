@@ -3,7 +3,7 @@
 The *uniform clock* picks among all sites and bonds, whatever their states. A *site list* holds the
 sites of some rare states, and serves their own steps and those with a random neighbour. The *bond
 lists* hold the bonds on which the fastest contagion can fire; where a site has more than four, the
-`frontier` lists stand in for them. Every plan is exact; they differ in how many picks are null
+`frontier` list stands in for them. Every plan is exact; they differ in how many picks are null
 events.
 """
 
@@ -21,6 +21,7 @@ from episweep.kernels.spatial.steps import NO_ONE, Step
 
 UNIFORM, FAST_SITES, SLOW_SITES, EAST_BONDS, SOUTH_BONDS = range(5)
 SAMPLERS = 5
+FRONTIER = EAST_BONDS
 IDLE = -1
 """The sampler of a step that can no longer fire. A step of both bond lists has `EAST_BONDS`."""
 
@@ -51,9 +52,11 @@ class Coverage:
     """(state,): a bit for each state with which it makes a listed bond, or is on the frontier."""
     seekers = np.zeros(STATES, np.int64)
     """(state,): a bit for each state that it puts on the frontier."""
+    holds = np.zeros(SAMPLERS, np.int64)
+    """(sampler,): of a list of sites, a bit for each state that it may hold."""
     forward = 2
     frontier = False
-    """Of the lattice: half its directions, and whether it has frontier lists."""
+    """Of the lattice: half its directions, and whether it has a frontier list."""
     bonds = 2.0
     """For each site: `forward`, less those that the honeycomb leaves out."""
     has_lists = False
@@ -98,8 +101,8 @@ def add_entry(
 
 @inline_part
 def is_frontier(coverage: Coverage, sampler: int) -> bool:
-    """Whether a sampler is one of the frontier lists."""
-    return bool(coverage.frontier & (sampler >= EAST_BONDS))
+    """Whether a sampler is the frontier list."""
+    return bool(coverage.frontier & (sampler == FRONTIER))
 
 
 @inline_part
@@ -120,6 +123,7 @@ def work_out(plan: Plan, steps: NDArray[Any]) -> None:
     coverage = plan.coverage
     coverage.has_lists = False
     for sampler in range(SAMPLERS):
+        coverage.holds[sampler] = 0
         for paired in range(2):
             coverage.upper[sampler, paired] = coverage.stacked[sampler, paired] = 0.0
     for state in range(STATES):
@@ -146,6 +150,8 @@ def work_out(plan: Plan, steps: NDArray[Any]) -> None:
             coverage.stacked[own] = max(coverage.stacked[own], coverage.load[where])
         coverage.has_lists |= assignment.sampler != UNIFORM
         owner, mate = (step.other, step.one) if assignment.flipped else (step.one, step.other)
+        if holds_sites(coverage, assignment.sampler):
+            coverage.holds[assignment.sampler] |= 1 << owner
         if bonded and coverage.frontier:
             coverage.partners[owner] |= 1 << mate
             coverage.seekers[mate] |= 1 << owner
@@ -155,9 +161,8 @@ def work_out(plan: Plan, steps: NDArray[Any]) -> None:
         elif assignment.sampler != UNIFORM:
             coverage.list_of[owner] = assignment.sampler
     if coverage.frontier:
-        checks = _rate_of_checks(plan, steps)
-        coverage.stacked[EAST_BONDS, 0] = coverage.stacked[SOUTH_BONDS, 0] = checks
-    if coverage.forward > 1:
+        coverage.stacked[FRONTIER, 0] = _rate_of_checks(plan, steps)
+    if coverage.forward == 2:
         coverage.upper[SOUTH_BONDS, 1] = coverage.upper[EAST_BONDS, 1]
         coverage.stacked[SOUTH_BONDS, 1] = coverage.stacked[EAST_BONDS, 1]
     for sampler in range(SAMPLERS):
@@ -174,8 +179,8 @@ def _rate_of_checks(plan: Plan, steps: NDArray[Any]) -> float:
         lost = step.new_one != step.one and coverage.seekers[step.one] != 0
         lost |= paired == 1 and step.new_other != step.other and coverage.seekers[step.other] != 0
         losing += lost * step.rate * ways(coverage, FAST_SITES, paired)
-    pairs = coverage.forward * (coverage.upper[EAST_BONDS, 1] + coverage.stacked[EAST_BONDS, 1])
-    return float(min(_MOST_CHECKS * pairs, math.sqrt(pairs * losing / 2)))
+    pairs = 2 * coverage.forward * (coverage.upper[FRONTIER, 1] + coverage.stacked[FRONTIER, 1])
+    return float(min(_MOST_CHECKS * pairs, math.sqrt(pairs * losing / 8)))
 
 
 @inline_part
@@ -185,9 +190,7 @@ def ways(coverage: Coverage, sampler: int, paired: int) -> float:
         return 1.0
     if sampler == UNIFORM:
         return coverage.bonds
-    if sampler <= SLOW_SITES:
-        return 2.0 * coverage.forward
-    return float(coverage.forward if coverage.frontier else 1)
+    return 2.0 * coverage.forward if holds_sites(coverage, sampler) else 1.0
 
 
 @inline_part

@@ -5,22 +5,30 @@ the picks do, so it can be done ahead. It leaves a gap in each list, beyond whic
 the batch adds are put. A pick that falls past the older entries is *late*: it is for one of those
 new ones, or for none, and is settled only in its turn.
 
-Where most picks leave their entries good, the entries *stay* instead. Those that a batch has made
-stale are dropped at its end.
+Where most picks leave their entries good, the entries *stay* instead. Those that a batch may have
+made stale are dropped at its end, and listed again if they belong.
 """
 
 import numpy as np
 
-from episweep.kernels.lattice.geometry import Geometry, is_inner
-from episweep.kernels.lattice.sites import Frame, forward, neighbour
-from episweep.kernels.lattice.thinning import frontier
+from episweep.kernels.lattice.sites import (
+    Frame,
+    degree,
+    forward,
+    interior,
+    is_square,
+    is_within,
+    neighbour,
+    stride_of,
+)
 from episweep.kernels.lattice.thinning.channels import ROW, Channels
 from episweep.kernels.lattice.thinning.directions import direction
 from episweep.kernels.lattice.thinning.lists import Lists
-from episweep.kernels.lattice.thinning.picks import BLOCK, Picks, direction_of
+from episweep.kernels.lattice.thinning.picks import AHEAD, BLOCK, Picks, direction_of
 from episweep.kernels.lattice.thinning.plan import (
     EAST_BONDS,
     FAST_SITES,
+    FRONTIER,
     SAMPLERS,
     SLOW_SITES,
     SOUTH_BONDS,
@@ -28,138 +36,119 @@ from episweep.kernels.lattice.thinning.plan import (
     Coverage,
     mark,
 )
-from episweep.kernels.primitives.arrays import Bytes, Narrow, narrow, signed, unsigned
-from episweep.kernels.primitives.intrinsics import having, prefetch
-from episweep.kernels.primitives.jit import inline_part, lone_part, part
+from episweep.kernels.primitives.arrays import Bytes, Narrow, signed, unsigned
+from episweep.kernels.primitives.intrinsics import prefetch
+from episweep.kernels.primitives.jit import inline_part, lone_part
+from episweep.kernels.primitives.sifting import Shorts
 from episweep.kernels.spatial.states import STATE
 
 LATE = 1 << 31
 """Added to the row of a late pick."""
 
-_ROOM = BLOCK + 32
-_BITS = 12
-"""For each sampler's count. They share a word, as in memory each would wait for its last change."""
-
 
 class Removed:
-    """By sampler, for one batch."""
+    """For one batch."""
 
-    picks = np.zeros(SAMPLERS * _ROOM, np.uint16)
-    end = np.zeros(SAMPLERS, np.uint64)
-    """Which picks are its own, from `sampler * _ROOM` to there. The first are all lists' picks."""
     gap_start = np.zeros(SAMPLERS, np.int64)
     gap_end = np.zeros(SAMPLERS, np.int64)
+    """(sampler,)"""
+    left = np.zeros(BLOCK, np.uint16)
+    """Scratch: picks whose sites are still to be found."""
 
 
-@part
+@lone_part
 def remove_all(
     removed: Removed,
     picks: Picks,
-    span: tuple[int, int],
+    until: int,
     channels: Channels,
     lists: Lists,
     coverage: Coverage,
     frame: Frame,
 ) -> None:
-    """Find the sites of a span of picks, or mark them as late."""
+    """Find the sites of the next picks, up to one of the block, or mark them as late."""
     entries = lists.entries
-    _sort(removed, picks, span, channels, entries)
     for sampler in range(FAST_SITES, SAMPLERS):
         removed.gap_start[sampler] = removed.gap_end[sampler] = lists.extents.end[sampler]
     # Each call becomes a loop of its own, without the tests that it does not need.
     if forward(frame) <= 2:
-        _remove_own(removed, picks, channels, entries, frame, EAST_BONDS, True)
-        _remove_own(removed, picks, channels, entries, frame, SOUTH_BONDS, True)
+        _remove_own(removed, picks, until, channels, entries, frame, EAST_BONDS, True)
+        _remove_own(removed, picks, until, channels, entries, frame, SOUTH_BONDS, True)
     else:
-        _find_own(removed, picks, channels, entries, frame, EAST_BONDS)
-        _find_own(removed, picks, channels, entries, frame, SOUTH_BONDS)
+        _find_own(removed, picks, until, channels, entries, frame, FRONTIER)
     for sampler in (FAST_SITES, SLOW_SITES):
         if channels.ranges.stays[sampler]:
-            _find_own(removed, picks, channels, entries, frame, sampler)
+            _find_own(removed, picks, until, channels, entries, frame, sampler)
         elif coverage.upper[sampler, 1] > 0:
-            _remove_own(removed, picks, channels, entries, frame, sampler, True)
+            _remove_own(removed, picks, until, channels, entries, frame, sampler, True)
         else:
-            _remove_own(removed, picks, channels, entries, frame, sampler, False)
-
-
-@lone_part
-def _sort(
-    removed: Removed, picks: Picks, span: tuple[int, int], channels: Channels, entries: Narrow
-) -> None:
-    lists_begin, counts = narrow(channels.ranges.end[UNIFORM] * ROW), unsigned(0)
-    if lists_begin == ROW:  # All but a few void picks have a list.
-        for index in range(unsigned(span[0]), unsigned(span[1])):
-            counts = _file(removed, picks, index, channels, entries, counts)
-    else:
-        listed = unsigned(0)
-        for index in range(unsigned(span[0]), unsigned(span[1])):
-            removed.picks[listed] = index
-            listed += unsigned(picks.row[index] >= lists_begin)
-        for place in range(listed):
-            counts = _file(
-                removed, picks, unsigned(removed.picks[place]), channels, entries, counts
-            )
-    for sampler in range(FAST_SITES, SAMPLERS):
-        removed.end[sampler] = _next_place(counts, unsigned(sampler))
-
-
-@inline_part
-def _file(
-    removed: Removed, picks: Picks, index: int, channels: Channels, entries: Narrow, counts: int
-) -> int:
-    """Put a pick with those of its sampler, and count it."""
-    own = unsigned(channels.sampler[unsigned(picks.row[index] // ROW)])
-    prefetch(entries, picks.where[index])
-    removed.picks[_next_place(counts, own)] = index
-    return counts + (unsigned(1) << own * unsigned(_BITS))
-
-
-@inline_part
-def _next_place(counts: int, sampler: int) -> int:
-    return sampler * unsigned(_ROOM) + (
-        counts >> sampler * unsigned(_BITS) & unsigned(2**_BITS - 1)
-    )
+            _remove_own(removed, picks, until, channels, entries, frame, sampler, False)
 
 
 @inline_part
 def _find_own(
-    removed: Removed, picks: Picks, channels: Channels, entries: Narrow, frame: Frame, sampler: int
+    removed: Removed,
+    picks: Picks,
+    until: int,
+    channels: Channels,
+    entries: Narrow,
+    frame: Frame,
+    sampler: int,
 ) -> None:
-    end, geometry = removed.gap_end[sampler], having(frame, "box")
-    for place in range(unsigned(sampler * _ROOM), unsigned(removed.end[sampler])):
-        index = removed.picks[place]
+    """Of a list whose entries stay."""
+    end = removed.gap_end[sampler]
+    for place in range(_find_inner(removed.left, picks, (sampler, until, end), entries, frame)):
+        index = removed.left[place]
         if picks.where[index] >= end:
             picks.row[index] += LATE
-        elif sampler <= SLOW_SITES or not _find_inner(geometry, picks, index, entries, sampler):
+        else:
             _find(picks, index, channels, entries, frame, sampler, True)
 
 
-@inline_part
+@lone_part
 def _find_inner(
-    geometry: Geometry | None, picks: Picks, index: int, entries: Narrow, sampler: int
-) -> bool:
-    """A short way to `_find` for the frontier. A check takes no notice of its second site."""
-    if geometry is None:
-        return False
-    here, choices = signed(entries[picks.where[index]]), geometry.forward
-    way = unsigned(signed(direction(picks, index, choices)) + choices * (sampler == SOUTH_BONDS))
-    picks.here[index], picks.there[index] = here, here + geometry.offset[0, way]
-    return is_inner(geometry, here)
+    left: Shorts, picks: Picks, limits: tuple[int, int, int], entries: Narrow, frame: Frame
+) -> int:
+    """A short way to `_find`. It leaves the late picks and those at edges, and says how many."""
+    (sampler, until, end), inner = limits, interior(frame)
+    place, count, choices = picks.next_own[sampler], unsigned(0), degree(frame)
+    end *= choices % 2 == 0  # The honeycomb's steps depend on the site.
+    while picks.own[place] < until:
+        index, place = picks.own[place], place + unsigned(1)
+        _fetch_ahead(picks, place, entries)
+        if picks.where[index] < end:
+            here = signed(entries[picks.where[index]])
+            way = picks.which[index] & 3 if is_square(frame) else direction(picks, index, choices)
+            picks.here[index], picks.there[index] = here, here + stride_of(frame, unsigned(way))
+            if is_within(frame, inner, here):
+                continue
+        left[count] = index
+        count += unsigned(1)
+    picks.next_own[sampler] = place
+    return count
+
+
+@inline_part
+def _fetch_ahead(picks: Picks, place: int, entries: Narrow) -> None:
+    """Once more, since processors drop part of such a burst as `find_entries` asks for."""
+    prefetch(entries, picks.where[picks.own[place + unsigned(AHEAD // 2)]])
 
 
 @inline_part
 def _remove_own(
     removed: Removed,
     picks: Picks,
+    until: int,
     channels: Channels,
     entries: Narrow,
     frame: Frame,
     sampler: int,
     pairs: bool,
 ) -> None:
-    end = removed.gap_end[sampler]
-    for place in range(unsigned(sampler * _ROOM), unsigned(removed.end[sampler])):
-        index = removed.picks[place]
+    place, end = picks.next_own[sampler], removed.gap_end[sampler]
+    while picks.own[place] < until:
+        index, place = picks.own[place], place + unsigned(1)
+        _fetch_ahead(picks, place, entries)
         if picks.where[index] < end:
             if _find(picks, index, channels, entries, frame, sampler, pairs):
                 end -= 1
@@ -167,7 +156,7 @@ def _remove_own(
         else:
             picks.where[index] += removed.gap_end[sampler] - end
             picks.row[index] += LATE
-    removed.gap_start[sampler] = end
+    picks.next_own[sampler], removed.gap_start[sampler] = place, end
 
 
 @inline_part
@@ -184,12 +173,10 @@ def _find(
     here = there = signed(entries[picks.where[index]])
     if pairs:
         there = neighbour(frame, here, direction_of(picks, index, sampler, frame))
-        if sampler <= SLOW_SITES or forward(frame) > 2:
-            paired = signed(channels.paired[unsigned(picks.row[index] // ROW)])
-            if (there == here) & paired:
-                picks.row[index] = picks.here[index] = picks.there[index] = 0
-                return False
-            there = here + ((there - here) & -paired)
+        at_edge = (sampler <= SLOW_SITES or forward(frame) > 2) and there == here
+        if at_edge and channels.paired[unsigned(picks.row[index] // ROW)]:
+            picks.row[index] = picks.here[index] = picks.there[index] = 0
+            return False
     picks.here[index], picks.there[index] = here, there
     return True
 
@@ -234,26 +221,31 @@ def close_gaps(
         ends[sampler] -= gap
 
 
-@part
-def drop_stale(
-    doubted: Narrow,
+@lone_part
+def drop_doubted(
+    doubted: Shorts,
     picks: Picks,
     channels: Channels,
     lists: Lists,
     coverage: Coverage,
     sites: Bytes,
-    frame: Frame,
-) -> None:
-    """Drop the entries of these picks if they are stale. One that has moved may be passed over."""
-    entries, ends = lists.entries, lists.extents.end
-    for place in range(unsigned(len(doubted))):
-        index = doubted[place]
-        site, entry = signed(picks.here[index]), picks.where[index]
-        sampler = unsigned(channels.sampler[unsigned(picks.row[index] // ROW)])
-        byte, end = sites[unsigned(site)], ends[sampler]
-        good = coverage.list_of[unsigned(byte & STATE)] == sampler
-        if forward(frame) > 2 and sampler >= EAST_BONDS:
-            good = frontier.belongs(having(frame, "box"), coverage, sites, site, signed(sampler))
-        if not good and entry < end and entries[entry] == site:
-            entries[entry], ends[sampler] = entries[unsigned(end - 1)], end - 1
-            sites[unsigned(site)] = byte ^ mark(signed(sampler))
+    noted: Narrow,
+) -> int:
+    """Drop these picks' entries, and note those that may still belong. Says how many they are.
+
+    An entry that has moved may be passed over.
+    """
+    entries, rows, count = lists.entries, channels.ranges.end, unsigned(0)
+    for sampler in range(FAST_SITES, SAMPLERS):
+        first, last = rows[sampler - 1] * ROW, rows[sampler] * ROW
+        end, states = unsigned(lists.extents.end[sampler]), coverage.holds[sampler]
+        for place in range(unsigned(len(doubted) * channels.ranges.stays[sampler])):
+            index = doubted[place]
+            site, entry = picks.here[index], picks.where[index]
+            if first <= picks.row[index] < last and entry < end and entries[entry] == site:
+                end -= unsigned(1)
+                entries[entry], byte = entries[end], sites[site] ^ mark(sampler)
+                sites[site], noted[count] = byte, site
+                count += unsigned(states >> (byte & STATE) & 1)
+        lists.extents.end[sampler] = end
+    return signed(count)

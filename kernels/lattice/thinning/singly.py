@@ -60,12 +60,12 @@ def apply(
 
 @inline_part
 def _fetch_ahead(picks: Picks, index: int, entries: Narrow, sites: Bytes, lists_begin: int) -> None:
-    """A list's pick has its entry fetched, and later the site that this holds by then."""
-    later, sooner = index + unsigned(AHEAD), index + unsigned(AHEAD // 2)
-    prefetch(entries, picks.where[later])
+    """Of a list's pick, the site that its entry holds by now."""
+    later = index + unsigned(AHEAD)
+    listed = picks.row[later] >= lists_begin
     if len(entries):
-        listed = entries[min(unsigned(picks.where[sooner]), unsigned(len(entries) - 1))]
-        prefetch(sites, listed if picks.row[sooner] >= lists_begin else picks.here[sooner])
+        entry = min(unsigned(picks.where[later] * listed), unsigned(len(entries) - 1))
+        prefetch(sites, entries[entry] if listed else picks.here[later])
     prefetch(sites, picks.there[later])
 
 

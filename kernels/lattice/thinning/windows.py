@@ -61,7 +61,7 @@ def new_thinning(steps: int, forward: int, constant_step: bool, least_batch: flo
     """Room for a scheme with so many steps. `forward` is as for `new_plan`."""
     status = record(Status)
     status.constant_step, status.least_batch = constant_step, least_batch
-    scratch = record(Picks), new_batches(), record(Timing)
+    scratch = record(Picks), new_batches(steps), record(Timing)
     return Thinning(status, new_plan(steps, forward), new_channels(steps), *scratch)
 
 
@@ -126,9 +126,7 @@ def _fire(method: Thinning, run: Run, own: Lists, count: int) -> int:
     Nothing but the end of the loop may depend on `count`.
     """
     channels, coverage, block = method.channels, method.plan.coverage, method.picks
-    size = batches.length(
-        channels, own.extents, coverage, run.frame.area, method.status.least_batch
-    )
+    size = batches.length(channels, own.extents, coverage, method.status.least_batch)
     for first in range(0, count, BLOCK):
         drawn = min(BLOCK, count - first)
         picks.draw(block, drawn, run.stream, channels, run.frame)
@@ -139,7 +137,7 @@ def _fire(method: Thinning, run: Run, own: Lists, count: int) -> int:
         if untracked:
             uniform.apply(block, (applied, drawn), channels, run)
             continue
-        picks.find_entries(block, drawn, channels, own.extents)
+        picks.find_entries(block, drawn, channels, own)
         # A batch would not notice the very pick that calls for a restart.
         if size and (
             run.history.stored == 0 or count_infected(run.history, run.counts) > 2 * BLOCK

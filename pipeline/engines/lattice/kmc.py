@@ -37,7 +37,7 @@ class Kmc(SpatialEngine):
     widest_strip: int = 256
 
     traits = Traits("kmc", lattice=True, discrete=True, stochastic=True)
-    version = 4
+    version = 5
     abilities = SpatialEngine.abilities | {"geometry", "observe"}
 
     def outputs(self, setting: Setting) -> tuple[str, ...]:
