@@ -66,13 +66,19 @@ kills: $(VENV)/.ready
 	$(BIN)/python benchmarks/kills.py
 
 # BENCH=--toy only sees that they work. PLAIN_KMC and PLAIN_NETWORK name the C sources of those peers,
-# and AGAINST=path/to/checkout another version.
-bench: $(VENV)/.with-bench
+# and AGAINST=path/to/checkout another version. The lattice's floors are set against RELEASE.
+RELEASE ?= $(if $(findstring --toy,$(BENCH)),,build/0.1.0)
+bench: $(VENV)/.with-bench $(RELEASE)
 	$(BIN)/python benchmarks/lattice.py $(BENCH) $(if $(PLAIN_KMC),--plain-kmc "$(PLAIN_KMC)") \
-		$(if $(AGAINST),--against "$(AGAINST)")
+		$(if $(RELEASE),--release "$(RELEASE)") $(if $(AGAINST),--against "$(AGAINST)")
 	$(BIN)/python benchmarks/network.py $(BENCH) $(if $(PLAIN_NETWORK),--plain-network "$(PLAIN_NETWORK)")
-	$(BIN)/python benchmarks/threads.py $(BENCH) $(if $(AGAINST),--against "$(AGAINST)")
+	$(BIN)/python benchmarks/threads.py $(BENCH) $(if $(RELEASE),--release "$(RELEASE)")
 	for name in geometries eon graphs ssa groups ode sweep driver size cliffs; do $(BIN)/python benchmarks/$$name.py $(BENCH) || exit; done
+
+build/0.1.0:
+	rm -rf $@.new && mkdir -p $@.new && git archive 55ed673 | tar -x -C $@.new
+	$(PYTHON) -m venv $@.new/.venv && $@.new/.venv/bin/python -m pip install --quiet ./$@.new
+	mv $@.new $@
 
 # Installs Debian's Slurm if it is missing, and runs a private one on loopback.
 slurm: $(VENV)/.ready

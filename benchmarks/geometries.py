@@ -10,6 +10,7 @@ import argparse
 from typing import NamedTuple
 
 import numpy as np
+from aims import at_most
 from hosts import QuietHost
 from lattice_timing import prepare
 
@@ -71,12 +72,11 @@ def main() -> None:
             [seconds_each(work.spec(kind, seed)) for kind in kinds]
             for seed in range(options.rounds)
         ]
-        square = np.array(times)[:, kinds.index(SQUARE)]
-        ratios = np.median(times / square[:, None], axis=0)
-        others = (
-            f"{kind.name} {x:.2f}x" for kind, x in zip(kinds, ratios, strict=True) if kind != SQUARE
-        )
-        print(f"{name:8} square {1e9 * np.median(square):5.1f} ns", *others, sep="   ", flush=True)
+        times = dict(zip(kinds, np.transpose(times), strict=True))
+        square = times.pop(SQUARE)
+        print(f"{name} on the square lattice: {1e9 * np.median(square):.1f} ns an infection")
+        for kind, own in times.items():
+            print(f"  {kind.name:11}{at_most(1.5).beside(own / square, options.toy)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,16 @@
 """Time `auto` on five SIRS workloads, in turn with `direct` and a plain simulator in C.
 
-python benchmarks/lattice.py [--plain-kmc plain_kmc.c] [--against CHECKOUT] [--toy] [WORKLOAD ...]
+python benchmarks/lattice.py [--plain-kmc plain_kmc.c] [--release CHECKOUT] [--toy] [WORKLOAD ...]
 
 Times are processor time for one run with 101 samples, start and recording included, once compiled.
-Each round uses a new seed. The exit code is 1 if the simulators disagree on the epidemic.
+Each round uses a new seed, and all runs use one core, since cores can differ in speed. The floors
+and goals are set against version 0.1.0, of which --release names a checkout with its own .venv.
+The exit code is 1 if the simulators disagree on the epidemic.
 """
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -18,6 +21,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from aims import at_least, at_most, spread
 from lattice_timing import prepare
 
 from episweep.engines.lattice.kmc import ENGINE
@@ -53,6 +57,14 @@ WORKLOADS = {
     "outbreak": Workload(1000, 1, 0, 0.5, 1e-4, 0, 60),
     "waves": Workload(2000, 10, 0.04, 0, 1e-4, 0.3, 40),
 }
+AIMS = {
+    "stirred": at_least(1.15, 1.8),
+    "mobile": at_least(1.15, 1.7),
+    "endemic": at_least(1.25, 2.2),
+    "outbreak": at_least(1.3, 2.4),
+    "waves": at_least(1.3, 2),
+}
+RELEASE = "0.1.0"
 
 
 def run_ours(workload: Workload, method: str, seed: int) -> tuple[float, np.ndarray]:
@@ -105,7 +117,7 @@ def agree(ours: list[np.ndarray], theirs: list[np.ndarray]) -> bool:
     return np.allclose(np.mean(ours, axis=(0, 1)), np.mean(theirs, axis=(0, 1)), rtol=allowed)
 
 
-def compare(name: str, workload: Workload, peers: dict, rounds: int) -> bool:
+def compare(name: str, workload: Workload, peers: dict, rounds: int, toy: bool) -> bool:
     """Print one line of results, and say whether the answers agree."""
     runners = {"auto": lambda work, seed: run_ours(work, "auto", seed), **peers}
     results = {who: [] for who in runners}
@@ -116,14 +128,14 @@ def compare(name: str, workload: Workload, peers: dict, rounds: int) -> bool:
     counts = {who: [run[1] for run in runs] for who, runs in results.items()}
     line = f"{name:9} auto {1e3 * np.median(seconds['auto']):7.1f} ms"
     for who in peers:
-        low, median, high = np.percentile(seconds[who] / seconds["auto"], [0, 50, 100])
-        line += f"   {median:5.2f}x {who} ({low:.2f} to {high:.2f})"
+        ratios = seconds[who] / seconds["auto"]
+        line += f"   {who} {AIMS[name].beside(ratios, toy) if who == RELEASE else spread(ratios)}"
     differing = [who for who in peers if not agree(counts["auto"], counts[who])]
     print(line + "".join(f"   ANSWERS DIFFER from {who}" for who in differing), flush=True)
     return not differing
 
 
-def seasonal(workload: Workload, rounds: int) -> None:
+def seasonal(workload: Workload, rounds: int, toy: bool) -> None:
     """Print what a rate that changes in time costs, and what a counter does."""
     changes = {
         "k1 (1 + 0.3 sin t)": lambda spec: spec["parameters"].update(
@@ -136,15 +148,15 @@ def seasonal(workload: Workload, rounds: int) -> None:
         for seed in range(rounds):
             change(spec := workload.spec(seed))
             ratios.append(prepare(spec, ENGINE)()[0] / run_ours(workload, "auto", seed)[0])
-        low, median, high = np.percentile(ratios, [0, 50, 100])
-        aim = "; at most 1.5x, goal 1.1x" * name.startswith("k1")
-        print(f"endemic with {name}: {median:.2f}x as long ({low:.2f} to {high:.2f}){aim}")
+        figure = at_most(1.5, 1.1).beside(ratios, toy) if "k1" in name else spread(ratios)
+        print(f"endemic with {name}, against without: {figure}")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(WORKLOADS))
     parser.add_argument("--plain-kmc", type=Path, metavar="PATH", help="the C source of the peer")
+    parser.add_argument("--release", type=Path, metavar="CHECKOUT", help=f"version {RELEASE}")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="another version")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--no-direct", action="store_true", help="leave out the slowest runs")
@@ -153,6 +165,8 @@ def main() -> int:
     if unknown := set(options.workloads) - set(WORKLOADS):
         parser.error(f"no such workload: {', '.join(sorted(unknown))}")
 
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     began = time.process_time()
     prepare(WORKLOADS["stirred"].spec(0), ENGINE)
     print(f"compiling or loading auto: {time.process_time() - began:.1f} s", flush=True)
@@ -160,6 +174,8 @@ def main() -> int:
         peers = {}
         if not options.no_direct:
             peers["direct"] = lambda work, seed: run_ours(work, "direct", seed)
+        if options.release:
+            peers[RELEASE] = other_checkout(options.release)
         if options.against:
             peers[options.against.name] = other_checkout(options.against)
         if options.plain_kmc:
@@ -169,9 +185,11 @@ def main() -> int:
             peers["plain_kmc"] = lambda work, seed: run_plain(work, program, seed)
         sized = {name: work.toy() if options.toy else work for name, work in WORKLOADS.items()}
         names = options.workloads or list(WORKLOADS)
-        agreements = [compare(name, sized[name], peers, options.rounds) for name in names]
+        agreements = [
+            compare(name, sized[name], peers, options.rounds, options.toy) for name in names
+        ]
     if "endemic" in names:
-        seasonal(sized["endemic"], options.rounds)
+        seasonal(sized["endemic"], options.rounds, options.toy)
     return 0 if all(agreements) else 1
 
 

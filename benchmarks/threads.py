@@ -1,6 +1,6 @@
 """One lattice on two threads against one, and its critical path.
 
-python benchmarks/threads.py [--against CHECKOUT] [--rounds 1] [--toy] [WORKLOAD ...]
+python benchmarks/threads.py [--release CHECKOUT] [--rounds 3] [--toy] [WORKLOAD ...]
 
 Two threads are timed by the wall clock, so the machine must be idle. The critical path is measured
 on one thread, in processor time: all that is done outside the panels' tasks, and the longest task
@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from aims import at_least, at_most
 from hosts import OutOfTime, QuietHost
-from lattice import WORKLOADS, Workload, other_checkout
+from lattice import RELEASE, WORKLOADS, Workload, other_checkout
 
 from episweep.engines.lattice.kmc import Kmc
 from episweep.study import load_study
@@ -29,7 +30,6 @@ LARGE = {
     "mobile": WORKLOADS["mobile"]._replace(L=4000, stop=40),
 }
 SPONTANEOUS = Workload(20000, 20, 0.06, 0, 1e-4, 0.6, 25000)
-FLOOR, GOAL = 1.6, 1.9
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def run(workload: Workload, seed: int, threads: int) -> Timed:
     return Timed(time.perf_counter() - wall, *spent, max(cuts), done.values["counts"])
 
 
-def compare(name: str, workload: Workload, rounds: int, peer) -> bool:
+def compare(name: str, workload: Workload, rounds: int, peer, toy: bool) -> bool:
     """Print one line of results, and say whether the counts were the same."""
     ones, twos, theirs = [], [], []
     for seed in range(rounds):
@@ -99,13 +99,13 @@ def compare(name: str, workload: Workload, rounds: int, peer) -> bool:
         twos.append(run(workload, seed, 2))
         theirs += [peer(workload, seed)[0] / ones[-1].processor] if peer else []
     pairs = list(zip(ones, twos, strict=True))
-    gain = np.median([one.wall / two.wall for one, two in pairs])
+    gains = [one.wall / two.wall for one, two in pairs]
     line = (
         f"{name:8} {np.median([one.wall for one in ones]):6.1f} s in up to {ones[-1].panels} panels"
     )
-    line += f"   2 threads {gain:.2f}x (floor {FLOOR}, goal {GOAL})"
+    line += f"   2 threads {at_least(1.6, 1.9).beside(gains, toy)}"
     line += f"   critical path 1/{np.median([one.processor / one.path for one in ones]):.1f}"
-    line += f"   1 thread {np.median(theirs):.2f}x the other checkout (floor 1)" if peer else ""
+    line += f"   1 thread against {RELEASE} {at_least(1).beside(theirs, toy)}" if peer else ""
     same = all((one.counts == two.counts).all() for one, two in pairs)
     print(line + "   THE COUNTS DIFFER" * (not same), flush=True)
     return same
@@ -137,19 +137,19 @@ def project(workload: Workload, tile: int, grown: float, span: float) -> None:
     print(
         f"spontaneous waves on {workload.L} x {workload.L}, I = {np.mean(grower.sites == 1):.4f}, "
         f"in {engine.panels()} panels: critical path 1/{alone / path:.1f}\n  projected to t = "
-        f"{workload.stop}: {alone:.1f} h on 1 thread, {path:.2f} h on 64 (goal 1)"
+        f"{workload.stop}: {alone:.1f} h on 1 thread, on 64 {at_most(None, 1, ' h').beside(path)}"
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("workloads", nargs="*", default=[*LARGE, "spontaneous"])
-    parser.add_argument("--against", type=Path, help="another checkout, with its own .venv")
-    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--release", type=Path, help=f"a checkout of {RELEASE}, with its own .venv")
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--stop", type=float, help="in place of each workload's own")
     parser.add_argument("--toy", action="store_true", help="small sizes, to see that it works")
     options = parser.parse_args()
-    peer, same = options.against and other_checkout(options.against), True
+    peer, same = options.release and other_checkout(options.release), True
     for name in options.workloads:
         if name == "spontaneous" and options.toy:
             project(SPONTANEOUS._replace(L=3000), 500, 10, 1)
@@ -158,7 +158,7 @@ def main() -> None:
         else:
             workload = LARGE[name]._replace(stop=options.stop or LARGE[name].stop)
             workload = workload._replace(L=3000, I0=0.01, stop=1) if options.toy else workload
-            same &= compare(name, workload, options.rounds, peer)
+            same &= compare(name, workload, options.rounds, peer, options.toy)
     sys.exit(not same)
 
 
