@@ -13,10 +13,8 @@ from episweep.kernels.lattice.geometry import (
     ROW,
     Geometry,
     inside,
-    is_inner,
     is_inside,
     on_edges,
-    parity,
     step_from,
 )
 from episweep.kernels.primitives.arrays import Bytes, signed, unsigned
@@ -142,25 +140,6 @@ def _neighbour(geometry: Geometry | None, frame: Frame, site: int, direction: in
     if unsigned(site + frame.wrap[direction]) < unsigned(frame.span):
         return site + signed(frame.wrap[direction])
     return site + signed(frame.seam[direction])
-
-
-@inline_part
-def neighbours(frame: Frame, site: int) -> tuple[int, int, int, int]:
-    """East, south, west and north, on a lattice with no other bonds."""
-    return _neighbours(having(frame, "box"), frame, site)
-
-
-@inline_part
-def _neighbours(geometry: Geometry | None, frame: Frame, site: int) -> tuple[int, int, int, int]:
-    if geometry is not None:  # noqa: SIM102, since only this test by itself is made while compiling
-        if is_inner(geometry, site):
-            odd, upright = parity(geometry, site), geometry.forward > 1
-            south, north = geometry.offset[odd, SOUTH] * upright, geometry.offset[odd, NORTH]
-            return site + 1, site + south, site - 1, site + north
-    if forward(frame) == 1:
-        return neighbour(frame, site, 0), site, neighbour(frame, site, 1), site
-    east, south = neighbour(frame, site, EAST), neighbour(frame, site, SOUTH)
-    return east, south, neighbour(frame, site, WEST), neighbour(frame, site, NORTH)
 
 
 @inline_part

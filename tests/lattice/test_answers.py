@@ -90,8 +90,8 @@ def test_decay_at_the_threshold_of_the_contact_process(method):
     [
         ("uniform", {plan.UNIFORM}),
         ("site lists", {plan.FAST_SITES, plan.SLOW_SITES}),
-        ("bond lists", {plan.UNIFORM, plan.EAST_BONDS}),
-        ("all lists", {plan.FAST_SITES, plan.SLOW_SITES, plan.EAST_BONDS}),
+        ("bond lists", {plan.UNIFORM, plan.BONDS}),
+        ("all lists", {plan.FAST_SITES, plan.SLOW_SITES, plan.BONDS}),
     ],
 )
 def test_forced_methods_are_what_they_claim(method, expected):

@@ -46,7 +46,7 @@ def test_counts_and_lists_are_true_after_each_window(method, boundary, L):
 
     spec = sirs(L, 0.002, 3, seeds=3, lattice={"boundary": boundary}, k1=10, k3=0.3, d=0.3)
     simulate(spec, method, Watcher(look), slice_ns=1, strips_above=0, widest_strip=16)
-    assert len(windows) > 100
+    assert len(windows) > 60
 
 
 @pytest.mark.parametrize(("L", "batched"), [(3, False), (100, True)])

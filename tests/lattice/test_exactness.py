@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, stats
 
+from episweep.kernels.lattice.thinning.plan import FRONTIER
 from episweep.model.geometry import GEOMETRIES
-from tests.support.lattice import Watcher, cut_of, forced, simulate, sirs, tiled
+from tests.support.lattice import ALWAYS, NEVER, Watcher, cut_of, forced, simulate, sirs, tiled
 from tests.support.martingale import busy_case, check, firings_and_integrals, from_cores
 from tests.support.statistics import assert_mean
 
@@ -78,8 +79,8 @@ def seen_to_run(spec, method, options, *wanted):
             "staying": state["method.thinning.batches.log.doubted"].any(),
             "restarts": state["past_stored"] > 0 and plan["has_lists"],
         }
-        signs["frontier"] = plan["frontier"] and signs["bonds"]
-        signs["staying frontier"] = signs["frontier"] and signs["staying"]
+        signs["staying frontier"] = plan["holds"][FRONTIER] and signs["staying"]
+        signs["unmarked"] = plan["unmarked"] and signs["bonds"]
         seen.update(name for name, sign in signs.items() if sign)
         began, span = (state[f"method.thinning.timing.{x}"] for x in ("start", "span"))
         if began < state["time"] < began + (1 - 1e-9) * span:
@@ -125,8 +126,22 @@ def test_firings_less_the_integral_of_their_rate_have_mean_zero(name):
     ("name", "method", "options", "share", "stop", "sign"),
     [
         ("uniform clock", "uniform", {}, 0.3, 2, "no lists"),
-        ("frontier", "all lists", SINGLY, 0.1, 3, "bonds, cut"),
-        ("batches", "all lists", {"prices": {"batch": 20}}, 0.1, 3, "batches, cut"),
+        (
+            "frontier",
+            "all lists",
+            {"prices": {"batch": 1e9, "frontier": ALWAYS}},
+            0.1,
+            3,
+            "bonds, cut",
+        ),
+        (
+            "batches",
+            "all lists",
+            {"prices": {"batch": 20, "frontier": ALWAYS}},
+            0.1,
+            3,
+            "batches, cut",
+        ),
         ("entries that stay", "site lists", {"prices": {"batch": 20}}, 0.1, 1.5, "staying, cut"),
     ],
 )
@@ -144,6 +159,31 @@ def test_the_same_on_the_other_lattices(name, method, options, share, stop, sign
             wanted.add("staying frontier")
         assert wanted <= seen_to_run(case.spec(1), method, options, *wanted)
     check(f"kmc, other lattices, {name}", sources(cases, method, options), RESOLUTION)
+
+
+def waning(case, number):
+    """With steps that leave the site lists no stale entries, so that one can do without marks."""
+    random, each = np.random.default_rng(number), 4 / GEOMETRIES[case.geometry].neighbours
+    rates = {("BA", "BB"): 1.5 * each, ("B", "C"): 1, ("B", "A"): 1, ("C", "D"): 2, ("C", "A"): 1}
+    rates |= {("D", "A"): 0.6, ("BA", "AB"): 0.15 * each}
+    return case._replace(
+        reactions={k: round(x * random.uniform(0.7, 1), 3) for k, x in rates.items()}
+    )
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("name", "batch"), [("bond lists", 1e9), ("bond lists in batches", 20)])
+def test_the_same_where_bonds_take_the_marks_of_a_site_list(name, batch):
+    sides = {"triangular": 130 * WIDER, "moore": 130 * WIDER, "cubic": 41 if FINE else 26}
+    options = {"prices": {"batch": batch, "frontier": NEVER}}
+    cases = [
+        waning(busy_case(200 + k, L, 0.05, 3, geometry=shape), k)
+        for k, (shape, L) in enumerate(sides.items())
+    ]
+    wanted = {"unmarked, cut", *["batches"] * (batch < 1e9)}
+    for case in cases:
+        assert wanted <= seen_to_run(case.spec(1), "all lists", options, *wanted)
+    check(f"kmc, other lattices, {name}", sources(cases, "all lists", options), RESOLUTION)
 
 
 def test_the_snapshots_integrate_a_transient_however_fast():

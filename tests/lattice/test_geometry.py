@@ -11,16 +11,26 @@ from episweep.kernels.lattice.geometry import set_box
 from episweep.kernels.lattice.sites import neighbour, set_frame
 from episweep.kernels.lattice.thinning import picks
 from episweep.kernels.lattice.thinning.channels import ROW
+from episweep.kernels.lattice.thinning.plan import BONDS, FRONTIER
 from episweep.kernels.primitives.records import record
 from episweep.model.geometry import GEOMETRIES
 from tests.lattice.test_picks import fresh_stream, uniform_channels
-from tests.support.lattice import EXACT_METHODS, Watcher, simulate, sirs
+from tests.support.lattice import (
+    ALWAYS,
+    EXACT_METHODS,
+    NEVER,
+    Watcher,
+    assert_solves_master_equation,
+    simulate,
+    sirs,
+)
 from tests.support.solving import MemoryHost
 from tests.support.statistics import assert_mean, assert_plausible
 
 pytestmark = pytest.mark.thorough  # They need a kernel of their own.
 
 OTHERS = [name for name in GEOMETRIES if name != "square"]
+CROWDED = ["triangular", "moore", "cubic"]
 METHODS = [method for method in EXACT_METHODS if "panels" not in method]
 SMALL = [
     ("chain", 7, None, "periodic"),
@@ -87,31 +97,51 @@ def test_the_kernels_find_each_bond_and_pick_it_at_its_rate(name, L, width, peri
     assert_mean(row > ROW, 0.75 * len(bonds) / (sites * geometry.neighbours / 2))
 
 
-@pytest.mark.parametrize("name", ["chain", "honeycomb", "triangular", "moore", "cubic"])
+@pytest.mark.parametrize(
+    ("name", "frontier"), [(name, NEVER) for name in OTHERS] + [(name, ALWAYS) for name in CROWDED]
+)
 @pytest.mark.parametrize("boundary", ["periodic", "free"])
 @pytest.mark.parametrize("method", ["all lists", "all lists in batches"])
-def test_what_can_be_infected_is_listed_once_after_each_window(name, boundary, method):
-    geometry, L, listed = GEOMETRIES[name], {"chain": 3000, "cubic": 9}.get(name, 28), []
+def test_all_that_can_fire_is_listed_once_after_each_window(name, frontier, boundary, method):
+    geometry, L, kinds = GEOMETRIES[name], {"chain": 3000, "cubic": 9}.get(name, 28), set()
     one, other = geometry.bonds(*shape_of(name, L), boundary == "periodic").T
-    sampler = 3 + (one // L != other // L)
+    box = np.array(geometry.box(*shape_of(name, L)))
+    steps = np.subtract(np.unravel_index(other, box), np.unravel_index(one, box)).T
+    direction = ((steps[:, None] - geometry.forward) % box == 0).all(axis=2).argmax(axis=1)
 
     def look(run, progress, state):
-        if state["sites_dropped"] or not state["method.thinning.plan.coverage.partners"].any():
+        coverage = {k.rpartition(".")[2]: x for k, x in state.items() if "plan.coverage" in k}
+        if state["sites_dropped"] or not coverage["partners"].any():
             return
-        sites = state["sites"]
-        entries = {k: state.get(f"method.lists.entries.{k}", []) for k in (3, 4)}
-        for k, own in entries.items():
-            assert np.array_equal(np.sort(own), np.flatnonzero(sites & (8 << k)))
-        live = (sites[one] & 15) + (sites[other] & 15) == 1
-        if geometry.neighbours > 4:
-            assert (sites[np.where(sites[one] & 15, other, one)] & 64)[live].all()
+        sites, states, marks = state["sites"], state["sites"] & 15, coverage["marks"]
+        for sampler in np.flatnonzero(coverage["each"][1:]) + 1:
+            held, marked = coverage["list_of"][states] == sampler, sites & marks[sampler] != 0
+            members = held if sampler == coverage["unmarked"] else marked
+            entries = state.get(f"method.lists.entries.{sampler}", [])
+            assert np.array_equal(np.sort(entries), np.flatnonzero(members))
+            assert members[held].all()
+            if len(entries) > 20:
+                kinds.add("unmarked" if sampler == coverage["unmarked"] else min(sampler, BONDS))
+        live = states[one] + states[other] == 1
+        if coverage["holds"][FRONTIER]:
+            assert (sites[np.where(states[one], other, one)] & marks[FRONTIER])[live].all()
         else:
-            assert (sites[one] & 8 << sampler)[live].all()
-        listed.append(len(entries[3]) + len(entries[4]))
+            assert (sites[one] & marks[BONDS + direction])[live].all()
 
-    spec = sirs(L, 0.01, 3, lattice={"geometry": name, "boundary": boundary}, k1=5, k3=0.3, d=0.3)
-    simulate(spec, method, Watcher(look), slice_ns=1)
-    assert max(listed) > 50
+    start, lattice = {"fraction": {"I": 0.01, "R": 0.1}}, {"geometry": name, "boundary": boundary}
+    spec = sirs(L, start, 3, lattice=lattice, k1=5, k3=0.3, d=0.3)
+    simulate(spec, method, Watcher(look), prices={"frontier": frontier}, slice_ns=1)
+    assert (FRONTIER if frontier == ALWAYS else BONDS) in kinds
+    assert ("unmarked" in kinds) == (name in CROWDED and frontier == NEVER)
+
+
+@pytest.mark.parametrize("name", CROWDED)
+@pytest.mark.parametrize("frontier", [ALWAYS, NEVER])
+def test_the_frontier_and_the_bond_lists_follow_the_master_equation(name, frontier):
+    lattice = {"geometry": name, "boundary": "free" if name == "cubic" else "periodic"}
+    spec = sirs(2 if name == "cubic" else 3, {"count": {"I": 1}}, 2, 2, 4000, lattice, d=0.2)
+    methods = ["all lists", "all lists in batches"]
+    assert_solves_master_equation(spec, methods, prices={"frontier": frontier})
 
 
 def exact_sis(name, L, width, boundary, spread):

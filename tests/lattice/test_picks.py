@@ -21,7 +21,7 @@ def fresh_stream():
 
 def uniform_channels(*running_rates):
     """Channels of the uniform clock: the first on sites, the rest on bonds."""
-    channels = new_channels(len(running_rates))
+    channels = new_channels(len(running_rates), 2)
     channels.running_rate[1 : len(running_rates) + 1] = running_rates
     channels.ranges.uniform_sites, channels.ranges.end = 2, len(running_rates) + 1
     return channels

@@ -7,6 +7,7 @@ import numpy as np
 from episweep.engines.lattice.kmc import Kmc
 from episweep.grid.setting import Counters
 from episweep.kernels.lattice.planning.prices import FORCING, Prices
+from episweep.kernels.lattice.thinning.plan import BONDS, FAST_SITES, SAMPLERS, SLOW_SITES
 from tests.support.solving import MemoryHost, prepare, solve
 from tests.support.statistics import assert_agrees
 
@@ -17,6 +18,9 @@ RESTLESS = Prices(
 
 CRAMPED = FORCING["all lists"]._replace(ample=150)
 """Lists are wanted, but keep running out of room."""
+
+ALWAYS, NEVER = 1e-3, 1e20
+"""Prices of the frontier list."""
 
 
 def in_panels(prices):
@@ -145,7 +149,9 @@ def check_lists(state, periodic=True):
             parts = {
                 k[14:]: x[panel] for k, x in state.items() if k[:14] == "method.panels." and x.ndim
             }
-        lists = [state.get(f"method.lists.entries.{5 * panel + k}", []) for k in range(5)]
+        lists = [
+            state.get(f"method.lists.entries.{SAMPLERS * panel + k}", []) for k in range(SAMPLERS)
+        ]
         if not parts.get("clock.disturbed"):
             wraps = periodic and down == 1, periodic and across == 1
             _check_panel(state["sites"][own], own - own[0, 0], parts, lists, wraps)
@@ -157,12 +163,13 @@ def _check_panel(grid, numbers, parts, lists, wraps):
         return
     assert np.bincount(grid.ravel() & 15, minlength=3).tolist() == parts["counts"].tolist()
     home = parts["thinning.plan.coverage.list_of"][grid & 15]
-    for sampler in range(1, 5):
-        marked = grid & (8 << sampler) != 0
+    marks = parts["thinning.plan.coverage.marks"]
+    for sampler in (FAST_SITES, SLOW_SITES, BONDS, BONDS + 1):
+        marked = grid & marks[sampler] != 0
         assert np.array_equal(np.sort(lists[sampler]), np.sort(numbers[marked]))
         assert marked[home == sampler].all()
-    for sampler, axis in ((3, 1), (4, 0)):
+    for sampler, axis in ((BONDS, 1), (BONDS + 1, 0)):
         partners = parts["thinning.plan.coverage.partners"][grid & 15]
         live = partners >> np.roll(grid & 15, -1, axis) & 1 != 0
         live.swapaxes(0, axis)[-1] &= wraps[axis]
-        assert (grid[live] & (8 << sampler)).all()
+        assert (grid[live] & marks[sampler]).all()

@@ -14,7 +14,7 @@ from episweep.kernels.lattice.planning.replanning import replan
 from episweep.kernels.lattice.sites import SOUTH, is_square
 from episweep.kernels.lattice.thinning.lists import Lists, exceeds
 from episweep.kernels.lattice.thinning.picks import CACHED_SITES
-from episweep.kernels.lattice.thinning.plan import UNIFORM, rate_each
+from episweep.kernels.lattice.thinning.plan import UNIFORM
 from episweep.kernels.lattice.thinning.windows import run_window
 from episweep.kernels.lattice.workspace import SPARE_ENTRIES, Rounds, Workspace, list_room, private
 from episweep.kernels.primitives.arrays import signed
@@ -85,7 +85,7 @@ def note_window(
 @inline_part
 def _waits(space: Workspace, run: Run, span: float) -> float:
     coverage = space.thinning.plan.coverage
-    picks = run.frame.area * rate_each(coverage, UNIFORM) * span
+    picks = run.frame.area * coverage.each[UNIFORM] * span
     return float(_WAIT_NS * coverage.has_lists * picks)
 
 

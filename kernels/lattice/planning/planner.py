@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from episweep.kernels.lattice.planning.prices import Prices, of_events, of_plan
-from episweep.kernels.lattice.sites import count_bonds
+from episweep.kernels.lattice.sites import count_bonds, forward
+from episweep.kernels.lattice.thinning.frontier import partners_each
 from episweep.kernels.lattice.thinning.plan import (
-    EAST_BONDS,
+    BONDS,
     FAST_SITES,
+    FRONTIER,
     IDLE,
     SAMPLERS,
     SLOW_SITES,
@@ -24,13 +26,14 @@ from episweep.kernels.lattice.thinning.plan import (
     work_out,
 )
 from episweep.kernels.primitives.arrays import Floats, Integers, signed
+from episweep.kernels.primitives.intrinsics import having
 from episweep.kernels.primitives.jit import inline_part, part
 from episweep.kernels.spatial.run import Run
 from episweep.kernels.spatial.states import STATES
 from episweep.kernels.spatial.steps import NO_ONE, can_fire, is_contagion
 
-Outline = tuple[int, int, float]
-"""All that tells plans apart: `commonest`, `slowest` and `bond_floor`, as in `_propose`."""
+Outline = tuple[int, int, float, int]
+"""What tells plans apart: `commonest`, `slowest`, `bond_floor` and `bonded`, as in `_propose`."""
 
 
 class Planner(NamedTuple):
@@ -40,6 +43,8 @@ class Planner(NamedTuple):
     trial: Plan
     bonds: Integers
     """(reaction,): for a contagion, how many bonds it can fire on."""
+    partners: Floats
+    """(1,): `frontier.partners_each`, for the fastest contagion."""
     load: Floats
     """(state,): the total rate that a list of that state would serve for each site."""
     need: Integers
@@ -63,7 +68,12 @@ def new_planner(prices: Prices, steps: int, forward: int) -> Planner:
     """Room to plan a scheme with so many steps."""
     bonds, need = np.zeros(steps, np.int64), np.zeros(SAMPLERS, np.int64)
     return Planner(
-        Prices(*map(float, prices)), new_plan(steps, forward), bonds, np.zeros(STATES), need
+        Prices(*map(float, prices)),
+        new_plan(steps, forward),
+        bonds,
+        np.ones(1),
+        np.zeros(STATES),
+        need,
     )
 
 
@@ -79,7 +89,7 @@ def choose(planner: Planner, run: Run, plan: Plan, terms: Terms) -> tuple[bool, 
     if run.frame.area <= prices.tiny:
         by_event, enough = of_events(prices, planner.bonds, run, terms.stops)
 
-    best = no_lists = signed(NO_ONE), signed(NO_ONE), np.inf
+    best = no_lists = signed(NO_ONE), signed(NO_ONE), np.inf, signed(BONDS)
     _propose(planner, run, trial, states, best)
     lowest = _price(planner, run, trial, terms.room)
     thorough = min(lowest, by_event) > enough
@@ -101,12 +111,13 @@ def choose(planner: Planner, run: Run, plan: Plan, terms: Terms) -> tuple[bool, 
 
 @inline_part
 def _search(planner: Planner, run: Run, terms: Terms, fastest: float) -> tuple[float, Outline]:
-    lowest, best = np.inf, (signed(NO_ONE), signed(NO_ONE), np.inf)
-    for bond_floor in (np.inf, fastest / 4):
+    lowest, best = np.inf, (signed(NO_ONE), signed(NO_ONE), np.inf, signed(BONDS))
+    for way in range(2 + (forward(run.frame) > 2)):
+        bond_floor, bonded = fastest / 4 if way else np.inf, signed(FRONTIER if way == 2 else BONDS)
         for commonest in range(NO_ONE, len(run.counts)):
             for slowest in range(NO_ONE, len(run.counts)):
                 if _is_candidate(run.counts, terms.states, commonest, slowest):
-                    outline = commonest, slowest, bond_floor
+                    outline = commonest, slowest, bond_floor, bonded
                     _propose(planner, run, planner.trial, terms.states, outline)
                     cost = _price(planner, run, planner.trial, terms.room)
                     if cost < lowest:
@@ -116,18 +127,25 @@ def _search(planner: Planner, run: Run, terms: Terms, fastest: float) -> tuple[f
 
 @inline_part
 def _price(planner: Planner, run: Run, plan: Plan, room: int) -> float:
-    return of_plan(planner.prices, planner.bonds, run, plan, room, planner.need)
+    return of_plan(
+        planner.prices, planner.bonds, planner.partners[0], run, plan, room, planner.need
+    )
 
 
 @part
 def _count_contagions(planner: Planner, run: Run, states: int) -> float:
-    """Set `planner.bonds`, and return the rate of the fastest contagion."""
-    fastest = 0.0
+    """Set `planner.bonds` and `planner.partners`, and return the rate of the fastest contagion."""
+    fastest, pair = 0.0, (signed(0), signed(0))
     for index, step in enumerate(run.steps):
         planner.bonds[index] = 0
         if can_fire(step, states) and is_contagion(step):
             planner.bonds[index] = count_bonds(run.sites, run.frame, step.one, step.other)
-            fastest = max(fastest, step.rate)
+            if step.rate > fastest:
+                fastest = step.rate
+                pair = (
+                    (step.other, step.one) if step.new_one == step.one else (step.one, step.other)
+                )
+    planner.partners[0] = partners_each(having(run.frame, "box"), run.sites, run.frame.area, pair)
     return fastest
 
 
@@ -150,9 +168,9 @@ def _propose(planner: Planner, run: Run, plan: Plan, states: int, outline: Outli
     """List the states up to `commonest`; those no slower than `slowest` share the fast list.
 
     A pair step goes with its rarer reactant, but a contagion of rate `bond_floor` or more goes to
-    the bond lists.
+    the sampler `bonded`.
     """
-    commonest, slowest, bond_floor = outline
+    commonest, slowest, bond_floor, bonded = outline
     counts, load = run.counts, planner.load
     for state in range(len(counts)):
         load[state] = 0.0
@@ -163,7 +181,7 @@ def _propose(planner: Planner, run: Run, plan: Plan, states: int, outline: Outli
         if not can_fire(step, states):
             assignment.sampler = IDLE
         elif is_contagion(step) and step.rate >= bond_floor:
-            assignment.sampler, assignment.flipped = EAST_BONDS, step.new_one == step.one
+            assignment.sampler, assignment.flipped = bonded, step.new_one == step.one
         elif _rank(counts, owner) > _rank(counts, commonest):
             assignment.sampler = UNIFORM
         else:

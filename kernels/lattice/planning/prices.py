@@ -11,18 +11,16 @@ from episweep.kernels.lattice.sites import forward, uncounted
 from episweep.kernels.lattice.thinning.frontier import MOST_ADDED
 from episweep.kernels.lattice.thinning.picks import CACHED_SITES
 from episweep.kernels.lattice.thinning.plan import (
-    EAST_BONDS,
+    BONDS,
     FAST_SITES,
     FRONTIER,
     IDLE,
     SAMPLERS,
     SLOW_SITES,
-    SOUTH_BONDS,
     UNIFORM,
     Plan,
     is_scanned,
     is_watched,
-    rate_each,
     slack,
 )
 from episweep.kernels.primitives.arrays import Integers
@@ -40,7 +38,9 @@ class Prices(NamedTuple):
     """The same beside lists."""
     site_pick: float = 9.0
     bond_pick: float = 18.0
-    """Includes the stale entries that go with each live one. One of the frontier costs less."""
+    """Includes the stale entries that go with each live one."""
+    frontier: float = 0.42
+    """A pick of the frontier, as a share of that."""
     event: float = 9.0
     """A pick that changes counts or lists."""
     scan: float = 14.0
@@ -86,14 +86,24 @@ FORCING = {
 
 @part
 def of_plan(
-    prices: Prices, bonds: Integers, run: Run, plan: Plan, room: int, need: Integers
+    prices: Prices,
+    bonds: Integers,
+    partners: float,
+    run: Run,
+    plan: Plan,
+    room: int,
+    need: Integers,
 ) -> float:
-    """Infinite if the lists would not fit their room. Sets `need` (sampler,) to their lengths."""
+    """Infinite if the lists would not fit their room. Sets `need` (sampler,) to their lengths.
+
+    `bonds` is as in `Planner`, and `partners` as from `frontier.partners_each`.
+    """
     counts, size, coverage = run.counts, run.frame.area, plan.coverage
-    blind = size * rate_each(coverage, UNIFORM)
+    blind = size * coverage.each[UNIFORM]
     for sampler in range(SAMPLERS):
         need[sampler] = 0
-    need[FRONTIER] = coverage.frontier * MOST_ADDED
+    if not coverage.sound:
+        return np.inf
     if not coverage.has_lists and run.history.stored == 0:
         return float(blind * prices.firing * (1.4 if size > CACHED_SITES else 1))
 
@@ -109,17 +119,22 @@ def of_plan(
         if not is_swap(step) or is_watched(coverage, step.one) or is_watched(coverage, step.other):
             places = _places(run, step, bonds[index])
             cost += places * step.rate * (prices.event + scans * prices.scan)
-        if plan.assignments[index].sampler == EAST_BONDS:
+        if plan.assignments[index].sampler >= FRONTIER:
             listed += bonds[index]
     for sampler in (FAST_SITES, SLOW_SITES):
-        cost += _with_slack(need[sampler]) * rate_each(coverage, sampler) * prices.site_pick
-    most = min(size, listed + uncounted(run.frame)) * (coverage.upper[EAST_BONDS, 1] > 0)
-    # An entry of the frontier has partners in about a third of its directions.
-    each, price = (0.7 * coverage.forward, 0.4) if coverage.frontier else (2.0, 2.0)
-    cost += _with_slack(listed / each) * rate_each(coverage, EAST_BONDS) * price * prices.bond_pick
-    need[EAST_BONDS] += most
-    need[SOUTH_BONDS] += most * (not coverage.frontier)
-    entries = need[FAST_SITES] + need[SLOW_SITES] + need[EAST_BONDS] + need[SOUTH_BONDS]
+        cost += _with_slack(need[sampler]) * coverage.each[sampler] * prices.site_pick
+    most = min(size, listed + uncounted(run.frame))
+    if coverage.holds[FRONTIER]:
+        need[FRONTIER] = most + MOST_ADDED
+        picks = _with_slack(listed / partners) * coverage.each[FRONTIER]
+        cost += picks * prices.frontier * prices.bond_pick
+    for sampler in range(BONDS, SAMPLERS):
+        need[sampler] = most * (coverage.each[sampler] > 0)
+        picks = _with_slack(listed / coverage.forward) * coverage.each[sampler]
+        cost += picks * prices.bond_pick * partners / 1.5  # An event leaves the others stale.
+    entries = 0
+    for sampler in range(FAST_SITES, SAMPLERS):
+        entries += need[sampler]
     cost *= _crowding(size)
     return np.inf if coverage.has_lists and 1.1 * entries + 128 > room else float(cost)
 

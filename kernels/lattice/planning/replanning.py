@@ -1,5 +1,7 @@
 """Have the planner choose, and put a new plan into force."""
 
+import math
+
 import numpy as np
 
 from episweep.kernels.lattice.direct import form_groups
@@ -16,7 +18,7 @@ from episweep.kernels.spatial.states import STATE
 
 @part
 def replan(space: Workspace, run: Run, room: int, time_left: float, samples_left: int) -> None:
-    """Change plans if that is needed or pays. While a plan holds, this is done ever more rarely.
+    """Change plans if that is needed or pays. While nothing changes, this is done ever more rarely.
 
     The run may be a panel. Its lists may hold `room` entries between them.
     """
@@ -29,9 +31,14 @@ def replan(space: Workspace, run: Run, room: int, time_left: float, samples_left
     changed, thorough = choose(planner, run, plan, terms)
     states = len(run.counts)
     shortest = planner.prices.replan * (
-        area + 700.0 * (states * states * states if thorough else 4)
+        area * max(1.0, plan.coverage.bonds / 2)
+        + 700.0 * (states * states * states if thorough else 4)
     )
-    status.replan_gap = shortest if changed else min(2 * status.replan_gap, 16 * shortest)
+    seen, status.bonds_seen = status.bonds_seen, planner.bonds.sum()
+    steady = abs(status.bonds_seen - seen) <= seen / 4 + 10 * math.sqrt(seen)
+    status.replan_gap = (
+        shortest if changed else min((1 + steady) * status.replan_gap, 16 * shortest)
+    )
     status.replan_in = np.inf if status.constant_step else status.replan_gap
     if not changed:
         return

@@ -13,9 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from episweep.kernels.lattice.sites import forward
 from episweep.kernels.lattice.thinning.channels import (
     ADDED,
     DOUBTED,
+    ENTER_HERE,
+    ENTER_THERE,
     FLIPS,
     NOTE_HERE,
     NOTE_THERE,
@@ -23,7 +26,7 @@ from episweep.kernels.lattice.thinning.channels import (
 )
 from episweep.kernels.lattice.thinning.lists import Extents, Lists, exceeds
 from episweep.kernels.lattice.thinning.picks import AHEAD, BLOCK, Picks
-from episweep.kernels.lattice.thinning.plan import FAST_SITES, SAMPLERS, Coverage, rate_each
+from episweep.kernels.lattice.thinning.plan import FAST_SITES, SAMPLERS, Coverage
 from episweep.kernels.lattice.thinning.removal import (
     LATE,
     Removed,
@@ -84,7 +87,7 @@ def _room(extents: Extents, coverage: Coverage) -> int:
     """How many more entries every list in use can take."""
     room = signed(4 * BLOCK)
     for sampler in range(FAST_SITES, SAMPLERS):
-        if rate_each(coverage, sampler) > 0:
+        if coverage.each[sampler] > 0:
             room = min(room, extents.bound[sampler] - extents.end[sampler])
     return room
 
@@ -119,6 +122,8 @@ def apply(
                     break
             noted, doubted = _read_log(scratch, total % ADDED, doubted, picks, channels)
             enlist_noted(scan, noted, lists, coverage, run.sites, run.frame)
+            if forward(run.frame) > 2 and coverage.unmarked:
+                _enter_unmarked(log, total % ADDED, picks, channels, lists, coverage.unmarked)
             cut = exceeds(extents, extents.bound)
         close_gaps(scratch.removed, picks, (done, end), channels, lists)
         if doubted:
@@ -175,6 +180,21 @@ def _read_log(
         log.doubted[doubts] = index
         doubts += unsigned(outcome & DOUBTED != 0)
     return signed(count), signed(doubts)
+
+
+@inline_part
+def _enter_unmarked(
+    log: Log, events: int, picks: Picks, channels: Channels, lists: Lists, sampler: int
+) -> None:
+    """Nothing would show that a noted site is in this list already, so each event adds its own."""
+    end = unsigned(lists.extents.end[sampler])
+    for event in range(unsigned(events)):
+        index, outcome = log.pick[event], channels.batched[log.cell[event]]
+        lists.entries[end] = picks.here[index]
+        end += unsigned(outcome & ENTER_HERE != 0)
+        lists.entries[end] = picks.there[index]
+        end += unsigned(outcome & ENTER_THERE != 0)
+    lists.extents.end[sampler] = end
 
 
 @inline_part

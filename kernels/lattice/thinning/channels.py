@@ -12,19 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep.kernels.lattice.thinning.plan import (
-    EAST_BONDS,
+    BONDS,
+    FRONTIER,
+    NO_MARK,
     SAMPLERS,
-    SOUTH_BONDS,
     UNIFORM,
     Coverage,
     Plan,
     fires_both_ways,
     holds_sites,
-    is_frontier,
     is_scanned,
     is_watched,
-    mark,
-    rate_each,
     ways,
 )
 from episweep.kernels.primitives.arrays import Bytes, Floats, Integers, signed
@@ -48,6 +46,9 @@ track of the first two. A pick that removes its entry unmarks it."""
 
 NOTE_HERE, NOTE_THERE, DOUBTED = 1 << 48, 1 << 49, 1 << 50
 """Also in a batch: which sites to list anew, and that an entry which stays may now be stale."""
+
+ENTER_HERE, ENTER_THERE = 1 << 51, 1 << 52
+"""And which sites go into the list that has no marks."""
 
 _STAYING = 0.6
 """Entries stay if steps that change them have less than this share of their list's picks."""
@@ -83,9 +84,9 @@ class Channels(NamedTuple):
     ranges: Ranges
 
 
-def new_channels(steps: int) -> Channels:
-    """Room for any plan: a step adds four channels at most, in each of two bond lists."""
-    most = 1 + 8 * steps
+def new_channels(steps: int, forward: int) -> Channels:
+    """Room for any plan: a step adds four channels at most, in each of so many bond lists."""
+    most = 1 + 4 * forward * steps
     (outcomes, fired), batched = (
         np.zeros((2, most * ROW), np.uint16),
         np.zeros(most * ROW, np.int64),
@@ -114,7 +115,7 @@ def lay_out(channels: Channels, plan: Plan, steps: NDArray[Any], states: int, ma
             for index in range(len(steps)):
                 step = steps[index]
                 if step.varies and _serves(plan, steps, index, sampler, paired):
-                    for kind in range(4 if fires_both_ways(plan.coverage, step, sampler) else 2):
+                    for kind in range(4 if fires_both_ways(step, sampler) else 2):
                         _clear(channels, channel, sampler, paired, states)
                         _enter(channels, channel, plan, steps, index, kind >= 2)
                         channels.doubts[channel], channel = (index + 1) * (kind % 2), channel + 1
@@ -135,8 +136,8 @@ def _stays(plan: Plan, steps: NDArray[Any], sampler: int) -> bool:
         kept = step.new_other == step.other if assignment.flipped else step.new_one == step.one
         if assignment.sampler == sampler and not kept:
             changing += step.rate * ways(coverage, sampler, int(step.other != NO_ONE))
-    seldom = sampler >= EAST_BONDS or changing < _STAYING * rate_each(coverage, sampler)
-    return bool(holds_sites(coverage, sampler) and seldom)
+    seldom = sampler == FRONTIER or changing < _STAYING * coverage.each[sampler]
+    return bool(coverage.holds[sampler] and seldom and sampler != coverage.unmarked)
 
 
 @part
@@ -152,9 +153,10 @@ def _clear(channels: Channels, channel: int, sampler: int, paired: int, states: 
 
 @inline_part
 def _serves(plan: Plan, steps: NDArray[Any], index: int, sampler: int, paired: int) -> bool:
-    twin = sampler == SOUTH_BONDS and plan.coverage.forward == 2
-    own = plan.assignments[index].sampler == (EAST_BONDS if twin else sampler)
-    return bool(own and (steps[index].other != NO_ONE) == paired)
+    own = plan.assignments[index].sampler == min(sampler, BONDS)
+    return bool(
+        own and plan.coverage.each[sampler] > 0 and (steps[index].other != NO_ONE) == paired
+    )
 
 
 @inline_part
@@ -169,7 +171,7 @@ def _fill_channel(
         if step.varies or not _serves(plan, steps, index, sampler, paired):
             continue
         top = floor + step.rate
-        second = fires_both_ways(plan.coverage, step, sampler) and top <= level
+        second = fires_both_ways(step, sampler) and top <= level
         top += step.rate * second
         if top > level:
             ceiling = min(ceiling, top)
@@ -193,9 +195,9 @@ def _enter(
         return
     if other == NO_ONE:
         other, new_other = one, new_one
-    elif fires_both_ways(plan.coverage, step, sampler):
+    elif fires_both_ways(step, sampler):
         forward, backward = not second, second
-    elif holds_sites(plan.coverage, sampler):
+    elif holds_sites(sampler):
         backward = plan.assignments[index].flipped
         forward = not backward
     if forward:
@@ -212,6 +214,7 @@ def _mark_channel(
 ) -> None:
     """Turn a channel's outcomes into the bits to flip."""
     row, sampler = channels.outcomes[channel * ROW :], signed(channels.sampler[channel])
+    mark = coverage.marks[sampler]
     for one in range(states):
         for other in range(states):
             outcome = signed(row[one * STATES + other])
@@ -223,14 +226,12 @@ def _mark_channel(
             swapped = (new_one == other) & (new_other == one)
             if flips and (not swapped or is_watched(coverage, one) or is_watched(coverage, other)):
                 flips |= NOTABLE
-            if is_frontier(coverage, sampler) and not channels.paired[channel]:
-                flips = mark(sampler) | NOTABLE
-            elif is_frontier(coverage, sampler):
-                flips |= mark(sampler) * (coverage.partners[new_one] == 0)
-            elif sampler >= EAST_BONDS:
-                flips |= mark(sampler) * (coverage.partners[new_one] >> new_other & 1 == 0)
-            elif sampler != UNIFORM:
-                flips |= mark(sampler) * (coverage.list_of[new_one] != sampler)
+            if sampler == FRONTIER and not channels.paired[channel]:
+                flips = mark | NOTABLE
+            elif sampler >= BONDS:
+                flips |= mark * (coverage.partners[new_one] >> new_other & 1 == 0)
+            else:
+                flips |= mark * (coverage.holds[sampler] >> new_one & 1 == 0)
             row[one * STATES + other] = flips
             _batch_outcome(channels, channel, coverage, steps, (one, other))
 
@@ -245,12 +246,16 @@ def _batch_outcome(
     logged = flips & NOTABLE != 0 or (number > 0 and steps[number - 1].counted)
     new_one, new_other = one ^ (flips & STATE), other ^ (flips >> 8 & STATE)
     here, there = _most_added(coverage, one, new_one), _most_added(coverage, other, new_other)
-    flips, flags = flips & ~NOTABLE, 0
+    mark, flags = coverage.marks[sampler], 0
     if channels.ranges.stays[sampler]:
-        flips, flags = flips & ~mark(sampler), DOUBTED * (flips & mark(sampler) != 0)
-    elif sampler != UNIFORM and not flips & mark(sampler):  # The entry is still good.
-        flips, here = flips | mark(sampler), max(here, 1)
+        flips, flags = flips & ~mark, DOUBTED * (flips & mark != 0)
+    elif sampler != UNIFORM and not flips & mark:  # The entry is still good.
+        flips, here = flips | mark, max(here, 1)
     flags |= NOTE_HERE * (here > 0) | NOTE_THERE * (there > 0)
+    held = coverage.holds[coverage.unmarked]
+    flags |= ENTER_HERE * (held >> new_one & (~held >> one | (sampler == coverage.unmarked)) & 1)
+    flags |= ENTER_THERE * (held >> new_other & ~held >> other & 1)
+    flips &= ~(NOTABLE | NO_MARK)
     channels.batched[cell] = (
         LOGGED * (logged or flags != 0) + ADDED * (here + there) + FLIPS * flips + flags
     )
@@ -261,8 +266,7 @@ def _most_added(coverage: Coverage, old: int, new: int) -> int:
     """To one list, when a site goes from one state to another."""
     if new == old or not is_scanned(coverage, new):
         return signed(new != old and is_watched(coverage, new))
-    if not coverage.frontier:
+    if not coverage.holds[FRONTIER]:
         return 2
-    return signed(
-        (coverage.partners[new] != 0) + 2 * coverage.forward * (coverage.seekers[new] != 0)
-    )
+    around = 2 * coverage.forward * (coverage.seekers[new] != 0)
+    return signed(around + (coverage.partners[new] != 0))

@@ -12,21 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from episweep.kernels.lattice.sites import SOUTH, Frame, forward, neighbours
+from episweep.kernels.lattice.sites import SOUTH, Frame, forward, neighbour
 from episweep.kernels.lattice.thinning import frontier
 from episweep.kernels.lattice.thinning.plan import (
-    EAST_BONDS,
+    BONDS,
     FAST_SITES,
     FRONTIER,
     SAMPLERS,
     SLOW_SITES,
-    SOUTH_BONDS,
     UNIFORM,
     Coverage,
     add_entry,
-    is_frontier,
     is_scanned,
-    rate_each,
     slack,
 )
 from episweep.kernels.primitives.arrays import (
@@ -62,7 +59,7 @@ class Extents:
 
 
 class Lists(NamedTuple):
-    """Four lists in one array. An entry is a site: for a bond, its west or north end."""
+    """All lists in one array. An entry is a site: for a bond, the end that it leads from."""
 
     entries: Narrow
     extents: Extents
@@ -86,38 +83,42 @@ def enlist(
     lists: Lists, coverage: Coverage, sites: Bytes, frame: Frame, site: int, state: int
 ) -> None:
     """List a site that has entered a state, and its bonds, where they belong."""
-    own, partners = unsigned(coverage.list_of[unsigned(state)]), coverage.partners[unsigned(state)]
-    entries, end = lists.entries, lists.extents.end
-    if own != UNIFORM:
-        end[own] = add_entry(entries, end[own], sites, signed(own), site, True)
-    if forward(frame) > 2 and is_scanned(coverage, state):
-        geometry = having(frame, "box")
-        end[FRONTIER] = frontier.enlist(geometry, coverage, entries, end[FRONTIER], sites, site)
-    elif partners:
-        ends, around = (end[EAST_BONDS], end[SOUTH_BONDS]), neighbours(frame, site)
-        end[EAST_BONDS], end[SOUTH_BONDS] = _add_bonds(entries, ends, sites, site, partners, around)
+    enlist_site(lists, coverage, sites, site, coverage.list_of[unsigned(state)])
+    enlist_bonds(lists, coverage, sites, frame, site, state)
 
 
 @inline_part
-def _add_bonds(
-    entries: Narrow,
-    ends: tuple[int, int],
-    sites: Bytes,
-    site: int,
-    partners: int,
-    around: tuple[int, int, int, int],
-) -> tuple[int, int]:
-    """List a site's bonds to those around it that are partners. Returns the lists' new ends."""
-    (across, down), (east, south, west, north) = ends, around
-    across = add_entry(
-        entries, across, sites, EAST_BONDS, site, _joins(sites, east, site, partners)
-    )
-    down = add_entry(entries, down, sites, SOUTH_BONDS, site, _joins(sites, south, site, partners))
-    across = add_entry(
-        entries, across, sites, EAST_BONDS, west, _joins(sites, west, site, partners)
-    )
-    down = add_entry(entries, down, sites, SOUTH_BONDS, north, _joins(sites, north, site, partners))
-    return across, down
+def enlist_site(lists: Lists, coverage: Coverage, sites: Bytes, site: int, sampler: int) -> None:
+    """Put a site into a site list, unless that is `UNIFORM`."""
+    if sampler != UNIFORM:
+        _add(lists, coverage, sites, sampler, site, True)
+
+
+@inline_part
+def enlist_bonds(
+    lists: Lists, coverage: Coverage, sites: Bytes, frame: Frame, site: int, state: int
+) -> None:
+    """List a site's bonds to those around it that are partners."""
+    partners, ways, end = coverage.partners[unsigned(state)], forward(frame), lists.extents.end
+    if ways > 2 and coverage.holds[FRONTIER]:
+        if is_scanned(coverage, state):
+            geometry = having(frame, "box")
+            end[FRONTIER] = frontier.enlist(
+                geometry, coverage, lists.entries, end[FRONTIER], sites, site
+            )
+    elif partners:
+        for way in range(ways):
+            ahead, behind = neighbour(frame, site, way), neighbour(frame, site, way + ways)
+            _add(lists, coverage, sites, BONDS + way, site, _joins(sites, ahead, site, partners))
+            _add(lists, coverage, sites, BONDS + way, behind, _joins(sites, behind, site, partners))
+
+
+@inline_part
+def _add(
+    lists: Lists, coverage: Coverage, sites: Bytes, sampler: int, site: int, wanted: bool
+) -> None:
+    end, own = lists.extents.end, unsigned(sampler)
+    end[own] = add_entry(lists.entries, end[own], sites, coverage.marks[own], site, wanted)
 
 
 @inline_part
@@ -144,10 +145,10 @@ def rebuild(lists: Lists, coverage: Coverage, run: Run, need: Integers, spare: i
     for sampler in range(FAST_SITES, SAMPLERS):
         shares += _share(coverage, sampler)
     for sampler in range(FAST_SITES, SAMPLERS):
-        extents.start[sampler] = extents.end[sampler] = first
+        extents.start[sampler] = extents.end[sampler] = extents.bound[sampler] = first
         first += need[sampler] + 2 * _MARGIN + spare * _share(coverage, sampler) // max(1, shares)
         extents.limit[sampler] = first - _MARGIN
-        extents.limit[sampler] -= is_frontier(coverage, sampler) * frontier.MOST_ADDED
+    extents.limit[FRONTIER] -= frontier.MOST_ADDED * (coverage.holds[FRONTIER] != 0)
 
     if not coverage.has_lists:
         return
@@ -173,7 +174,7 @@ def rebuild(lists: Lists, coverage: Coverage, run: Run, need: Integers, spare: i
 
 @inline_part
 def _share(coverage: Coverage, sampler: int) -> int:
-    return signed((rate_each(coverage, sampler) > 0) * (4 if sampler <= SLOW_SITES else 1))
+    return signed((coverage.each[sampler] > 0) * (4 if sampler <= SLOW_SITES else 1))
 
 
 @inline_part
@@ -188,16 +189,18 @@ def exceeds(extents: Extents, ends: Integers) -> bool:
 @inline_part
 def set_bounds(extents: Extents, coverage: Coverage, area: int) -> int:
     """Give each list room to grow in the next window. Returns how many entries there are."""
-    listed, busy = 0, area * rate_each(coverage, UNIFORM)
+    if not coverage.has_lists:
+        return 0
+    listed, busy = 0, area * coverage.each[UNIFORM]
     for sampler in range(FAST_SITES, SAMPLERS):
         listed += extents.end[sampler] - extents.start[sampler]
-        busy += (extents.end[sampler] - extents.start[sampler]) * rate_each(coverage, sampler)
+        busy += (extents.end[sampler] - extents.start[sampler]) * coverage.each[sampler]
     for sampler in range(FAST_SITES, SAMPLERS):
         room = 0.0
-        if rate_each(coverage, sampler) > 0:
+        if coverage.each[sampler] > 0:
             # Room costs void picks. So a fast list that is nearly empty gets little, and a short
             # one that is seldom picked gets enough for batches.
-            doubling = busy / rate_each(coverage, sampler)
+            doubling = busy / coverage.each[sampler]
             room = slack(extents.end[sampler] - extents.start[sampler])
             room = min(max(room, min(128.0, doubling / 100)), doubling)
         extents.bound[sampler] = min(extents.end[sampler] + int(room), extents.limit[sampler])

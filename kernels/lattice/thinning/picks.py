@@ -15,10 +15,9 @@ from episweep.kernels.lattice.thinning.channels import ROW, Channels
 from episweep.kernels.lattice.thinning.directions import direction, make_fair, place_uniform
 from episweep.kernels.lattice.thinning.lists import Lists
 from episweep.kernels.lattice.thinning.plan import (
+    BONDS,
     FAST_SITES,
     SAMPLERS,
-    SLOW_SITES,
-    SOUTH_BONDS,
     UNIFORM,
 )
 from episweep.kernels.primitives.arrays import Words, narrow, signed, unsigned
@@ -64,11 +63,11 @@ class Picks:
 
 @inline_part
 def direction_of(picks: Picks, index: int, sampler: int, frame: Frame) -> int:
-    """Any for a list of sites; east or south for a bond list."""
+    """Any for a list of sites, and its own for a bond list."""
+    at_random = picks.which[index] & (2 * forward(frame) - 1)
     if forward(frame) > 2:
-        return unsigned(direction(picks, index, 2 * forward(frame)))
-    at_random = picks.which[index] & (2 * forward(frame) - 1) * (sampler <= SLOW_SITES)
-    return unsigned(at_random + SOUTH * (sampler == SOUTH_BONDS))
+        at_random = direction(picks, index, 2 * forward(frame))
+    return unsigned(signed(at_random) if sampler < BONDS else sampler - BONDS)
 
 
 @inline_part
@@ -220,10 +219,10 @@ def find_entries(picks: Picks, count: int, channels: Channels, lists: Lists) -> 
     """Find each list's own picks, and turn their `where` into an entry; if void, into its bound."""
     ends, extents = channels.ranges.end, lists.extents
     for sampler in range(FAST_SITES, SAMPLERS):
-        first = end = unsigned(sampler * OWN)
-        if ends[sampler] > ends[sampler - 1]:
-            rows = ends[sampler - 1] * ROW, ends[sampler] * ROW
-            end = sift(picks.row, count, rows, picks.own, first)
+        if ends[sampler] == ends[sampler - 1]:
+            continue
+        first, rows = unsigned(sampler * OWN), (ends[sampler - 1] * ROW, ends[sampler] * ROW)
+        end = sift(picks.row, count, rows, picks.own, first)
         picks.own[end], picks.next_own[sampler] = BLOCK, first
         start = unsigned(extents.start[sampler])
         choices = unsigned(extents.bound[sampler]) - start

@@ -2,9 +2,9 @@
 
 The *uniform clock* picks among all sites and bonds, whatever their states. A *site list* holds the
 sites of some rare states, and serves their own steps and those with a random neighbour. The *bond
-lists* hold the bonds on which the fastest contagion can fire; where a site has more than four, the
-`frontier` list stands in for them. Every plan is exact; they differ in how many picks are null
-events.
+lists*, one for each direction, hold the bonds on which the fastest contagion can fire; where a site
+has more than four, the `frontier` list may stand in for them. Every plan is exact; they differ in
+how many picks are null events.
 """
 
 import math
@@ -19,11 +19,18 @@ from episweep.kernels.primitives.records import record, records
 from episweep.kernels.spatial.states import STATES
 from episweep.kernels.spatial.steps import NO_ONE, Step
 
-UNIFORM, FAST_SITES, SLOW_SITES, EAST_BONDS, SOUTH_BONDS = range(5)
-SAMPLERS = 5
-FRONTIER = EAST_BONDS
+UNIFORM, FAST_SITES, SLOW_SITES, FRONTIER, BONDS = range(5)
+SAMPLERS = BONDS + 4
+"""The bond list of a forward direction is `BONDS` plus that. A step of all of them has `BONDS`."""
 IDLE = -1
-"""The sampler of a step that can no longer fire. A step of both bond lists has `EAST_BONDS`."""
+"""The sampler of a step that can no longer fire."""
+
+_MARKS = (0, 16, 32, 64, 64, 128, 32, 16)
+"""(sampler,): the bit of a site's byte that says that the site is in that list."""
+
+NO_MARK = 1 << 13
+"""Beyond the byte, for a site list whose bit a bond list has taken. It must have no stale entries:
+then a site is in it just when its state is, and is added at the very event that puts it there."""
 
 _MOST_CHECKS = 1 / 4
 """For each pick of a pair from the frontier, the picks that only see whether an entry is stale."""
@@ -54,16 +61,22 @@ class Coverage:
     """(state,): a bit for each state that it puts on the frontier."""
     holds = np.zeros(SAMPLERS, np.int64)
     """(sampler,): of a list of sites, a bit for each state that it may hold."""
+    marks = np.zeros(SAMPLERS, np.int64)
+    each = np.zeros(SAMPLERS)
+    """(sampler,): its mark; and the rate of its picks for each entry, or else for each site."""
+    unmarked = UNIFORM
+    """The site list that has `NO_MARK`, if one has."""
+    sound = True
+    """Whether the marks suffice. If not, the plan cannot be used."""
     forward = 2
-    frontier = False
-    """Of the lattice: half its directions, and whether it has a frontier list."""
+    """Of the lattice: half its directions."""
     bonds = 2.0
     """For each site: `forward`, less those that the honeycomb leaves out."""
     has_lists = False
     by_event = False
     """Whether the assignments are set aside, and events are drawn one by one as in `direct`."""
     load = np.zeros((2, STATES, STATES + 1))
-    """Scratch: the total rate so far by (in the bond lists or not, state, state or `NO_ONE`)."""
+    """Scratch: the total rate so far by (whether `FRONTIER` or `BONDS`, state, state or none)."""
 
 
 class Plan(NamedTuple):
@@ -77,44 +90,30 @@ class Plan(NamedTuple):
 def new_plan(steps: int, forward: int) -> Plan:
     """A plan in which nothing fires, for a lattice with so many forward directions."""
     coverage = record(Coverage)
-    coverage.forward, coverage.frontier, coverage.bonds = forward, forward > 2, forward
+    coverage.forward = coverage.bonds = forward
     return Plan(np.asarray(records(Assignment, steps)), coverage)
 
 
 @inline_part
-def mark(sampler: int) -> int:
-    """The bit of a site's byte that says that the site is in a list."""
-    return (STATES // 2) << sampler
-
-
-@inline_part
-def add_entry(
-    entries: Narrow, end: int, sites: Bytes, sampler: int, site: int, wanted: bool
-) -> int:
+def add_entry(entries: Narrow, end: int, sites: Bytes, mark: int, site: int, wanted: bool) -> int:
     """List a site if it is wanted and not yet there. A branch on that would be a coin toss."""
     byte = sites[unsigned(site)]
-    new = wanted & (byte & mark(sampler) == 0)
+    new = wanted & (byte & mark == 0)
     entries[unsigned(end)] = site
-    sites[unsigned(site)] = byte | mark(sampler) * new
+    sites[unsigned(site)] = byte | mark * new
     return end + signed(new)
 
 
 @inline_part
-def is_frontier(coverage: Coverage, sampler: int) -> bool:
-    """Whether a sampler is the frontier list."""
-    return bool(coverage.frontier & (sampler == FRONTIER))
-
-
-@inline_part
-def holds_sites(coverage: Coverage, sampler: int) -> bool:
+def holds_sites(sampler: int) -> bool:
     """Whether a sampler is a list of sites, and so meets a pair from a known end."""
-    return FAST_SITES <= sampler <= SLOW_SITES or is_frontier(coverage, sampler)
+    return FAST_SITES <= sampler <= FRONTIER
 
 
 @inline_part
-def fires_both_ways(coverage: Coverage, step: Step, sampler: int) -> bool:
+def fires_both_ways(step: Step, sampler: int) -> bool:
     """Whether one pick of a bond must serve A + A from either end."""
-    return (step.one == step.other) & (not holds_sites(coverage, sampler))
+    return (step.one == step.other) & (not holds_sites(sampler))
 
 
 @part
@@ -137,10 +136,10 @@ def work_out(plan: Plan, steps: NDArray[Any]) -> None:
         step, assignment = steps[index], plan.assignments[index]
         if assignment.sampler == IDLE:
             continue
-        bonded, paired = int(assignment.sampler == EAST_BONDS), int(step.other != NO_ONE)
+        bonded, paired = int(assignment.sampler >= FRONTIER), int(step.other != NO_ONE)
         where = bonded, max(step.one, step.other), min(step.one, step.other)
         assignment.floor, own = coverage.load[where], (assignment.sampler, paired)
-        rate = step.rate * (1 + fires_both_ways(coverage, step, assignment.sampler))
+        rate = step.rate * (1 + fires_both_ways(step, assignment.sampler))
         if step.varies:
             coverage.upper[own] += rate
         else:
@@ -150,9 +149,9 @@ def work_out(plan: Plan, steps: NDArray[Any]) -> None:
             coverage.stacked[own] = max(coverage.stacked[own], coverage.load[where])
         coverage.has_lists |= assignment.sampler != UNIFORM
         owner, mate = (step.other, step.one) if assignment.flipped else (step.one, step.other)
-        if holds_sites(coverage, assignment.sampler):
+        if holds_sites(assignment.sampler):
             coverage.holds[assignment.sampler] |= 1 << owner
-        if bonded and coverage.frontier:
+        if assignment.sampler == FRONTIER:
             coverage.partners[owner] |= 1 << mate
             coverage.seekers[mate] |= 1 << owner
         elif bonded:
@@ -160,14 +159,38 @@ def work_out(plan: Plan, steps: NDArray[Any]) -> None:
             coverage.partners[step.other] |= 1 << step.one
         elif assignment.sampler != UNIFORM:
             coverage.list_of[owner] = assignment.sampler
-    if coverage.frontier:
+    if coverage.holds[FRONTIER]:
         coverage.stacked[FRONTIER, 0] = _rate_of_checks(plan, steps)
-    if coverage.forward == 2:
-        coverage.upper[SOUTH_BONDS, 1] = coverage.upper[EAST_BONDS, 1]
-        coverage.stacked[SOUTH_BONDS, 1] = coverage.stacked[EAST_BONDS, 1]
+    for sampler in range(BONDS + 1, BONDS + coverage.forward):
+        coverage.upper[sampler, 1] = coverage.upper[BONDS, 1]
+        coverage.stacked[sampler, 1] = coverage.stacked[BONDS, 1]
     for sampler in range(SAMPLERS):
+        coverage.marks[sampler], coverage.each[sampler] = _MARKS[sampler], 0.0
         for paired in range(2):
             coverage.upper[sampler, paired] += coverage.stacked[sampler, paired]
+            coverage.each[sampler] += (
+                ways(coverage, sampler, paired) * coverage.upper[sampler, paired]
+            )
+    coverage.unmarked, coverage.sound = UNIFORM, True
+    for sampler in (FAST_SITES, SLOW_SITES):
+        if coverage.holds[sampler] and coverage.each[SAMPLERS - sampler] > 0:  # They share a bit.
+            coverage.sound &= coverage.unmarked == UNIFORM and _never_stale(plan, steps, sampler)
+            coverage.unmarked, coverage.marks[sampler] = sampler, NO_MARK
+
+
+@inline_part
+def _never_stale(plan: Plan, steps: NDArray[Any], sampler: int) -> bool:
+    """Whether a site leaves the states of a list only when its own entry is picked."""
+    held, never = plan.coverage.holds[sampler], True
+    for index in range(len(steps)):
+        step, assignment = steps[index], plan.assignments[index]
+        one = held >> step.one & ~held >> step.new_one & 1 != 0
+        other = step.other != NO_ONE and held >> step.other & ~held >> step.new_other & 1 != 0
+        if assignment.sampler == sampler:
+            never &= not (one if assignment.flipped else other)
+        elif assignment.sampler != IDLE:
+            never &= not (one or other)
+    return never
 
 
 @inline_part
@@ -190,15 +213,7 @@ def ways(coverage: Coverage, sampler: int, paired: int) -> float:
         return 1.0
     if sampler == UNIFORM:
         return coverage.bonds
-    return 2.0 * coverage.forward if holds_sites(coverage, sampler) else 1.0
-
-
-@inline_part
-def rate_each(coverage: Coverage, sampler: int) -> float:
-    """The rate of a sampler's picks for each of its entries; for the uniform clock, each site."""
-    return float(
-        coverage.upper[sampler, 0] + ways(coverage, sampler, 1) * coverage.upper[sampler, 1]
-    )
+    return 2.0 * coverage.forward if holds_sites(sampler) else 1.0
 
 
 @inline_part

@@ -14,7 +14,6 @@ import numpy as np
 from episweep.kernels.lattice.sites import (
     Frame,
     degree,
-    forward,
     interior,
     is_square,
     is_within,
@@ -26,15 +25,12 @@ from episweep.kernels.lattice.thinning.directions import direction
 from episweep.kernels.lattice.thinning.lists import Lists
 from episweep.kernels.lattice.thinning.picks import AHEAD, BLOCK, Picks, direction_of
 from episweep.kernels.lattice.thinning.plan import (
-    EAST_BONDS,
+    BONDS,
     FAST_SITES,
     FRONTIER,
     SAMPLERS,
-    SLOW_SITES,
-    SOUTH_BONDS,
     UNIFORM,
     Coverage,
-    mark,
 )
 from episweep.kernels.primitives.arrays import Bytes, Narrow, signed, unsigned
 from episweep.kernels.primitives.intrinsics import prefetch
@@ -44,6 +40,9 @@ from episweep.kernels.spatial.states import STATE
 
 LATE = 1 << 31
 """Added to the row of a late pick."""
+
+_ALONE, _BOND, _ANY = range(3)
+"""The second site of a list's picks: none, that in its own direction, or any neighbour."""
 
 
 class Removed:
@@ -70,19 +69,17 @@ def remove_all(
     entries = lists.entries
     for sampler in range(FAST_SITES, SAMPLERS):
         removed.gap_start[sampler] = removed.gap_end[sampler] = lists.extents.end[sampler]
-    # Each call becomes a loop of its own, without the tests that it does not need.
-    if forward(frame) <= 2:
-        _remove_own(removed, picks, until, channels, entries, frame, EAST_BONDS, True)
-        _remove_own(removed, picks, until, channels, entries, frame, SOUTH_BONDS, True)
-    else:
-        _find_own(removed, picks, until, channels, entries, frame, FRONTIER)
-    for sampler in (FAST_SITES, SLOW_SITES):
+        if channels.ranges.end[sampler] == channels.ranges.end[sampler - 1]:
+            continue
+        # Each call becomes a loop of its own, without the tests that it does not need.
         if channels.ranges.stays[sampler]:
             _find_own(removed, picks, until, channels, entries, frame, sampler)
+        elif sampler >= BONDS:
+            _remove_bonds(removed, picks, until, channels, entries, frame, sampler)
         elif coverage.upper[sampler, 1] > 0:
-            _remove_own(removed, picks, until, channels, entries, frame, sampler, True)
+            _remove_own(removed, picks, until, channels, entries, frame, sampler, _ANY)
         else:
-            _remove_own(removed, picks, until, channels, entries, frame, sampler, False)
+            _remove_own(removed, picks, until, channels, entries, frame, sampler, _ALONE)
 
 
 @inline_part
@@ -102,7 +99,7 @@ def _find_own(
         if picks.where[index] >= end:
             picks.row[index] += LATE
         else:
-            _find(picks, index, channels, entries, frame, sampler, True)
+            _find(picks, index, channels, entries, frame, sampler)
 
 
 @lone_part
@@ -134,6 +131,19 @@ def _fetch_ahead(picks: Picks, place: int, entries: Narrow) -> None:
     prefetch(entries, picks.where[picks.own[place + unsigned(AHEAD // 2)]])
 
 
+@lone_part
+def _remove_bonds(
+    removed: Removed,
+    picks: Picks,
+    until: int,
+    channels: Channels,
+    entries: Narrow,
+    frame: Frame,
+    sampler: int,
+) -> None:
+    _remove_own(removed, picks, until, channels, entries, frame, sampler, _BOND)
+
+
 @inline_part
 def _remove_own(
     removed: Removed,
@@ -143,40 +153,38 @@ def _remove_own(
     entries: Narrow,
     frame: Frame,
     sampler: int,
-    pairs: bool,
+    kind: int,
 ) -> None:
     place, end = picks.next_own[sampler], removed.gap_end[sampler]
+    inner, step = interior(frame), stride_of(frame, max(0, sampler - BONDS))
     while picks.own[place] < until:
         index, place = picks.own[place], place + unsigned(1)
         _fetch_ahead(picks, place, entries)
-        if picks.where[index] < end:
-            if _find(picks, index, channels, entries, frame, sampler, pairs):
-                end -= 1
-                entries[picks.where[index]] = entries[unsigned(end)]
-        else:
+        entry = picks.where[index]
+        if entry >= end:
             picks.where[index] += removed.gap_end[sampler] - end
             picks.row[index] += LATE
+            continue
+        here = signed(entries[entry])
+        if kind == _ALONE or (kind == _BOND and is_within(frame, inner, here)):
+            picks.here[index], picks.there[index] = here, here + step * (kind == _BOND)
+        elif not _find(picks, index, channels, entries, frame, sampler):
+            continue
+        end -= 1
+        entries[entry] = entries[unsigned(end)]
     picks.next_own[sampler], removed.gap_start[sampler] = place, end
 
 
 @inline_part
 def _find(
-    picks: Picks,
-    index: int,
-    channels: Channels,
-    entries: Narrow,
-    frame: Frame,
-    sampler: int,
-    pairs: bool,
+    picks: Picks, index: int, channels: Channels, entries: Narrow, frame: Frame, sampler: int
 ) -> bool:
     """Set a pick's sites. If it points past a free edge, make it void instead and say no."""
-    here = there = signed(entries[picks.where[index]])
-    if pairs:
-        there = neighbour(frame, here, direction_of(picks, index, sampler, frame))
-        at_edge = (sampler <= SLOW_SITES or forward(frame) > 2) and there == here
-        if at_edge and channels.paired[unsigned(picks.row[index] // ROW)]:
-            picks.row[index] = picks.here[index] = picks.there[index] = 0
-            return False
+    here = signed(entries[picks.where[index]])
+    there = neighbour(frame, here, direction_of(picks, index, sampler, frame))
+    if there == here and channels.paired[unsigned(picks.row[index] // ROW)]:
+        picks.row[index] = picks.here[index] = picks.there[index] = 0
+        return False
     picks.here[index], picks.there[index] = here, there
     return True
 
@@ -194,7 +202,7 @@ def settle(
     picks.row[index] = picks.here[index] = picks.there[index] = 0
     if beyond < 0:
         picks.row[index] = row
-        found = _find(picks, index, channels, lists.entries, frame, sampler, True)
+        found = _find(picks, index, channels, lists.entries, frame, sampler)
         if found and not channels.ranges.stays[sampler]:
             ends[sampler] -= 1
             lists.entries[picks.where[index]] = lists.entries[ends[sampler]]
@@ -236,7 +244,7 @@ def drop_doubted(
     An entry that has moved may be passed over.
     """
     entries, rows, count = lists.entries, channels.ranges.end, unsigned(0)
-    for sampler in range(FAST_SITES, SAMPLERS):
+    for sampler in range(FAST_SITES, FRONTIER + 1):
         first, last = rows[sampler - 1] * ROW, rows[sampler] * ROW
         end, states = unsigned(lists.extents.end[sampler]), coverage.holds[sampler]
         for place in range(unsigned(len(doubted) * channels.ranges.stays[sampler])):
@@ -244,7 +252,7 @@ def drop_doubted(
             site, entry = picks.here[index], picks.where[index]
             if first <= picks.row[index] < last and entry < end and entries[entry] == site:
                 end -= unsigned(1)
-                entries[entry], byte = entries[end], sites[site] ^ mark(sampler)
+                entries[entry], byte = entries[end], sites[site] ^ coverage.marks[sampler]
                 sites[site], noted[count] = byte, site
                 count += unsigned(states >> (byte & STATE) & 1)
         lists.extents.end[sampler] = end

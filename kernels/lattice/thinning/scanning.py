@@ -15,17 +15,15 @@ from episweep.kernels.lattice.sites import (
     is_within,
     stride_of,
 )
-from episweep.kernels.lattice.thinning.lists import Lists, enlist
+from episweep.kernels.lattice.thinning.lists import Lists, enlist_bonds
 from episweep.kernels.lattice.thinning.picks import BLOCK
 from episweep.kernels.lattice.thinning.plan import (
-    EAST_BONDS,
+    BONDS,
     FAST_SITES,
     FRONTIER,
     SLOW_SITES,
     Coverage,
     add_entry,
-    mark,
-    rate_each,
 )
 from episweep.kernels.primitives.arrays import Bytes, signed, unsigned
 from episweep.kernels.primitives.intrinsics import having, prefetch
@@ -60,18 +58,18 @@ class Scan:
 @part
 def prepare(scan: Scan, coverage: Coverage, frame: Frame, states: int) -> None:
     """For a new plan."""
-    if rate_each(coverage, EAST_BONDS) == 0:
+    if not _scans(coverage):
         return
-    ways, listed = forward(frame), mark(FRONTIER) * coverage.frontier
+    ways, frontier = forward(frame), coverage.holds[FRONTIER] != 0
     for direction in range(ways):
         step = scan.look[direction] = stride_of(frame, direction)
-        scan.owner[direction], scan.owner[direction + ways] = step * coverage.frontier, -step
-        sampler = FRONTIER if coverage.frontier else EAST_BONDS + direction
+        scan.owner[direction], scan.owner[direction + ways] = step * frontier, -step
+        sampler = FRONTIER if frontier else BONDS + direction
         scan.sampler[direction] = scan.sampler[direction + ways] = sampler
-    scan.sampler[_ITSELF] = FRONTIER
+    scan.sampler[_ITSELF], listed = FRONTIER, coverage.marks[FRONTIER] * frontier
     for state in range(states):
-        others = coverage.seekers[state] if coverage.frontier else coverage.partners[state]
-        itself = coverage.partners[state] * coverage.frontier
+        others = coverage.seekers[state] if frontier else coverage.partners[state]
+        itself = coverage.partners[state] * frontier
         for byte in range(256):
             lacking = (others >> (byte & STATE) & 1) * (byte & listed == 0)
             scan.seen[unsigned(256 * state + byte)] = lacking | (itself >> (byte & STATE) & 1) << 8
@@ -82,18 +80,18 @@ def enlist_noted(
     scan: Scan, count: int, lists: Lists, coverage: Coverage, sites: Bytes, frame: Frame
 ) -> None:
     """List so many of the noted sites, in their present states."""
-    entries, end, scanning = lists.entries, lists.extents.end, rate_each(coverage, EAST_BONDS) > 0
+    entries, end, scanning = lists.entries, lists.extents.end, _scans(coverage)
     for index in range(unsigned(min(count, _AHEAD) * scanning)):
         _fetch_around(sites, signed(scan.noted[index]), _steps(scan), True)
     for sampler in (FAST_SITES, SLOW_SITES):
-        if rate_each(coverage, sampler) > 0:
-            own_end = end[sampler]
+        if coverage.holds[sampler] and sampler != coverage.unmarked:
+            own_end, mark = end[sampler], coverage.marks[sampler]
             for index in range(unsigned(count)):
                 site = scan.noted[index]
                 wanted = coverage.list_of[unsigned(sites[site] & STATE)] == sampler
-                own_end = add_entry(entries, own_end, sites, sampler, signed(site), wanted)
+                own_end = add_entry(entries, own_end, sites, mark, signed(site), wanted)
             end[sampler] = own_end
-    if not scanning:
+    if not scanning or count == 0:
         return
 
     # Each call becomes a loop of its own, with its directions unrolled.
@@ -108,10 +106,15 @@ def enlist_noted(
     for index in range(items):
         place, kind = scan.items[index] // unsigned(_KINDS), scan.items[index] % unsigned(_KINDS)
         site, sampler = signed(scan.noted[place]) + scan.owner[kind], scan.sampler[kind]
-        end[sampler] = add_entry(entries, end[sampler], sites, sampler, site, True)
+        end[sampler] = add_entry(entries, end[sampler], sites, coverage.marks[sampler], site, True)
     for index in range(on_edges):
         site = signed(scan.on_edges[index])
-        enlist(lists, coverage, sites, frame, site, sites[unsigned(site)] & STATE)
+        enlist_bonds(lists, coverage, sites, frame, site, sites[unsigned(site)] & STATE)
+
+
+@inline_part
+def _scans(coverage: Coverage) -> bool:
+    return bool(coverage.each[BONDS] + coverage.each[FRONTIER] > 0)
 
 
 @inline_part

@@ -2,14 +2,14 @@
 
 from episweep.kernels.lattice.sites import neighbour
 from episweep.kernels.lattice.thinning.channels import NOTABLE, ROW, Channels
-from episweep.kernels.lattice.thinning.lists import Lists, enlist, exceeds
+from episweep.kernels.lattice.thinning.lists import Lists, enlist_bonds, enlist_site, exceeds
 from episweep.kernels.lattice.thinning.picks import (
     AHEAD,
     CACHED_SITES,
     Picks,
     direction_of,
 )
-from episweep.kernels.lattice.thinning.plan import UNIFORM, Coverage
+from episweep.kernels.lattice.thinning.plan import NO_MARK, UNIFORM, Coverage
 from episweep.kernels.primitives.arrays import Bytes, Narrow, narrow, signed, unsigned
 from episweep.kernels.primitives.intrinsics import prefetch
 from episweep.kernels.primitives.jit import inline_part, part
@@ -18,7 +18,7 @@ from episweep.kernels.spatial.restarts import must_jump
 from episweep.kernels.spatial.run import Run
 from episweep.kernels.spatial.states import STATE, STATES
 
-_MARKS = 0xFF ^ STATE
+_MARKS = 0xFF ^ STATE | NO_MARK
 
 
 @part
@@ -95,4 +95,6 @@ def _drop(lists: Lists, sampler: int, entry: int, site: int, stale: bool) -> Non
 def _follow(lists: Lists, coverage: Coverage, run: Run, site: int, old: int, new: int) -> None:
     run.counts[unsigned(old)] -= 1
     run.counts[unsigned(new)] += 1
-    enlist(lists, coverage, run.sites, run.frame, site, new)
+    if coverage.list_of[unsigned(new)] != coverage.list_of[unsigned(old)]:
+        enlist_site(lists, coverage, run.sites, site, coverage.list_of[unsigned(new)])
+    enlist_bonds(lists, coverage, run.sites, run.frame, site, new)

@@ -44,6 +44,8 @@ class Status:
     replan_gap = 0.0
     replan_in = 0.0
     """In nanoseconds of nominal work."""
+    bonds_seen = 0
+    """At the last choice of plan: on how many the contagions could fire."""
 
 
 class Thinning(NamedTuple):
@@ -62,7 +64,7 @@ def new_thinning(steps: int, forward: int, constant_step: bool, least_batch: flo
     status = record(Status)
     status.constant_step, status.least_batch = constant_step, least_batch
     scratch = record(Picks), new_batches(steps), record(Timing)
-    return Thinning(status, new_plan(steps, forward), new_channels(steps), *scratch)
+    return Thinning(status, new_plan(steps, forward), new_channels(steps, forward), *scratch)
 
 
 @part
@@ -126,11 +128,12 @@ def _fire(method: Thinning, run: Run, own: Lists, count: int) -> int:
     Nothing but the end of the loop may depend on `count`.
     """
     channels, coverage, block = method.channels, method.plan.coverage, method.picks
-    size = batches.length(channels, own.extents, coverage, method.status.least_batch)
+    size, untracked = 0, not method.status.tracking
+    if not untracked:
+        size = batches.length(channels, own.extents, coverage, method.status.least_batch)
     for first in range(0, count, BLOCK):
         drawn = min(BLOCK, count - first)
         picks.draw(block, drawn, run.stream, channels, run.frame)
-        untracked = not method.status.tracking
         applied = timing.settle_doubts(
             run.extras, method.timing, block, (first, drawn), channels, run, untracked
         )
