@@ -13,13 +13,14 @@ import numpy as np
 from episweep.kernels.gillespie.lanes import CARRY, CEILING, FLOOR, LEFT, Formulas, Lanes, Reactions
 from episweep.kernels.gillespie.stepwise import update
 from episweep.kernels.gillespie.stops import Schedule
-from episweep.kernels.primitives.arrays import Floats, Integers
+from episweep.kernels.primitives.arrays import Floats, Integers, unsigned
 from episweep.kernels.primitives.jit import inline_part
 from episweep.kernels.primitives.random import next_word
 from episweep.kernels.primitives.vectors import (
     LANES,
     Vector,
     every,
+    fused,
     load,
     packed,
     reinterpret,
@@ -53,10 +54,14 @@ def minus_log(x: Vector) -> Vector:
     s4 = s2 * s2
     s8 = s4 * s4
     # The series in pairs of terms, which the processor works out at the same time.
-    low = (2 + 2 / 3 * s2) + s4 * (2 / 5 + 2 / 7 * s2)
-    middle = (2 / 9 + 2 / 11 * s2) + s4 * (2 / 13 + 2 / 15 * s2)
-    high = 2 / 17 + 2 / 19 * s2
-    return s * (low + s8 * (middle + s8 * high)) - k * math.log(2)
+    low = fused(s4, _two_terms(s2, 5), _two_terms(s2, 1))
+    middle = fused(s4, _two_terms(s2, 13), _two_terms(s2, 9))
+    return fused(s, fused(s8, fused(s8, _two_terms(s2, 17), middle), low), k * -math.log(2))
+
+
+@inline_part
+def _two_terms(square: Vector, power: int) -> Vector:
+    return fused(square, every(2 / (power + 2)), every(2 / power))
 
 
 @inline_part
@@ -82,15 +87,12 @@ def _add_rates(table: Reactions, lanes: Lanes) -> Vector:
 @inline_part
 def _react(table: Reactions, lanes: Lanes, mark: Vector) -> None:
     """Fire the reaction whose stretch of the running sums holds the mark, if any does."""
-    state, count = -1, every(0.0)
-    for index in range(len(table.changes)):
-        change = table.changes[index]
-        if change["state"] != state:
-            state, count = change["state"], load(lanes.counts, change["state"])
-        below = load(lanes.sums, change["reaction"])
-        above = load(lanes.sums, change["reaction"] + 1)
-        count = count + where(above <= mark, 0.0, where(below <= mark, change["amount"], 0.0))
-        store(lanes.counts, state, count)
+    for pair in range(unsigned(len(table.changes) // 2)):
+        one, other = table.changes[pair + pair], table.changes[pair + pair + unsigned(1)]
+        below, above = load(lanes.sums, one["reaction"]), load(lanes.sums, one["reaction"] + 1)
+        fired = where(above <= mark, 0.0, where(below <= mark, 1.0, 0.0))
+        for state, amount in ((one["state"], one["amount"]), (other["state"], other["amount"])):
+            store(lanes.counts, state, fused(fired, every(amount), load(lanes.counts, state)))
 
 
 @inline_part

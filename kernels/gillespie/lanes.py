@@ -21,7 +21,7 @@ class Reactions(NamedTuple):
     factors: np.ndarray
     """(channel,) of `FACTOR`: each reaction, then once more each whose rate changes in time."""
     changes: np.ndarray
-    """Of `CHANGE`, by state: what each reaction adds to each count, where that is not 0."""
+    """Of `CHANGE`: what each reaction adds to the counts that it changes, two rows at a time."""
     vital: Integers
     """The states whose sum is held against a lane's floor."""
     capped: Integers

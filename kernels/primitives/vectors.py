@@ -128,6 +128,15 @@ def _where(_: Any, flags: Any, yes: Any, no: Any) -> Any:
     return _FLOATS(_FLAGS, yes, no), emit
 
 
+def _fused(_: Any, left: Any, right: Any, added: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{LANES}f64")
+        return builder.call(function, arguments)
+
+    return _FLOATS(_FLOATS, _FLOATS, _FLOATS), emit
+
+
 def _every(_: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _spread(context, builder, arguments[0], number, _FLOATS)
@@ -159,6 +168,9 @@ store: Callable[[Any, int | tuple[int, ...], Vector], None] = intrinsic(_store)
 
 where: Callable[[Vector, Vector, Vector], Vector] = intrinsic(_where)
 """Of two doubles, the first in flagged lanes and the second in the others."""
+
+fused: Callable[[Vector, Vector, Vector], Vector] = intrinsic(_fused)
+"""The product of two doubles plus a third, rounded once."""
 
 every: Callable[[float], Vector] = intrinsic(_every)
 """A double in every lane."""

@@ -58,7 +58,7 @@ def take_steps(network, lanes, steps):
 def test_waits_below_the_last_digit_of_the_clock_still_count():
     """A source at rate 1e8 and a stop 2**40 away, where doubles are 1e-4 apart."""
     none = np.zeros(0, dtype=np.int64)
-    factors, changes = np.array([(1, 1, 0)], FACTOR), np.array([(0, 0, 1)], CHANGE)
+    factors, changes = np.array([(1, 1, 0)], FACTOR), np.array([(0, 0, 1), (0, 0, 0)], CHANGE)
     lanes = Lanes(
         seated=np.arange(LANES),
         stream=np.random.default_rng(2).integers(2**64, size=(4, LANES), dtype=np.uint64),

@@ -37,7 +37,10 @@ def new_reactions(setting: Setting) -> Reactions:
     factors = _reactants(setting)
     factors[setting.flux] = (_unit_row(setting), _unit_row(setting), 0)
     changes = np.vstack([setting.scheme.changes().T, setting.counters.weights])
-    amounts = [(state, reaction, n) for (state, reaction), n in np.ndenumerate(changes) if n]
+    amounts = []
+    for reaction, column in enumerate(changes.T):
+        own = [(state, reaction, column[state]) for state in np.flatnonzero(column)]
+        amounts += own + [(0, reaction, 0)] * (len(own) % 2)
     channels = np.concatenate([factors, factors[setting.timed]])
     return Reactions(channels, np.array(amounts, dtype=CHANGE), *watched(setting))
 
