@@ -1,6 +1,7 @@
 """A figure beside the floor that it must reach, and the goal beyond that."""
 
 import operator
+import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -43,6 +44,12 @@ def spread(values: ArrayLike, unit: str = "x") -> str:
     """The median of some rounds, with their range if there are several."""
     low, median, high = map(_rounded, np.percentile(values, [0, 50, 100]))
     return f"{median}{unit}" + f" ({low} to {high})" * (np.size(values) > 1)
+
+
+def keep_to_one_core() -> None:
+    """With all child processes, since cores can differ in speed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 
 
 def _rounded(value: float) -> str:

@@ -10,7 +10,6 @@ The exit code is 1 if the simulators disagree on the epidemic.
 
 import argparse
 import json
-import os
 import resource
 import subprocess
 import sys
@@ -21,7 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from aims import at_least, at_most, spread
+from aims import at_least, at_most, keep_to_one_core, spread
 from lattice_timing import prepare
 
 from episweep.engines.lattice.kmc import ENGINE
@@ -165,8 +164,7 @@ def main() -> int:
     if unknown := set(options.workloads) - set(WORKLOADS):
         parser.error(f"no such workload: {', '.join(sorted(unknown))}")
 
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    keep_to_one_core()
     began = time.process_time()
     prepare(WORKLOADS["stirred"].spec(0), ENGINE)
     print(f"compiling or loading auto: {time.process_time() - began:.1f} s", flush=True)

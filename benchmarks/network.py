@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from aims import Aim, at_least, spread
+from aims import Aim, at_least, keep_to_one_core, spread
 from hosts import OutOfTime, QuietHost
 from scipy import sparse
 
@@ -178,6 +178,7 @@ def main() -> int:
     if unknown := set(options.workloads) - set(names):
         parser.error(f"no such workload: {', '.join(sorted(unknown))}")
 
+    keep_to_one_core()
     setting, began = batch_of(WORKLOADS["hubs"].spec(0)).points.setting, time.process_time()
     ENGINE.warm(setting)
     print(f"compiling or loading auto: {time.process_time() - began:.1f} s", flush=True)
