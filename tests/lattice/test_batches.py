@@ -44,9 +44,9 @@ def test_counts_and_lists_are_true_after_each_window(method, boundary, L):
         beyond = state["method.lists.extents.end"] - state["method.lists.extents.bound"]
         assert beyond.max() <= 4
 
-    spec = sirs(L, 0.002, 3, seeds=3, lattice={"boundary": boundary}, k1=10, k3=0.3, d=0.3)
+    spec = sirs(L, 0.002, 3, seeds=5, lattice={"boundary": boundary}, k1=10, k3=0.3, d=0.3)
     simulate(spec, method, Watcher(look), slice_ns=1, strips_above=0, widest_strip=16)
-    assert len(windows) > 60
+    assert len(windows) > 100
 
 
 @pytest.mark.parametrize(("L", "batched"), [(3, False), (100, True)])
